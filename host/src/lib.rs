@@ -1,0 +1,7 @@
+//! Learns the difference between a coarse and a fine simulation, and corrects the coarse one.
+
+mod folders;
+
+mod registry;
+
+pub use registry::{Choice, Registry};

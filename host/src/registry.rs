@@ -1,0 +1,256 @@
+//! Finding plugins by name. A library is loaded only when one of its plugins is asked for.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use fidelift_plugin::{
+    Corrector, Error, Factory, Instance, Kind, Library, PhysicsModel, Projector, Result, SequenceModel, Upsampler, list,
+};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::folders;
+
+/// A plugin's name with its options, as a manifest table gives them.
+///
+/// ```
+/// let choice = fidelift::Choice::named("gaussian").with("alpha", 0.04);
+/// assert_eq!(choice.to_string(), "gaussian(alpha = 0.04)");
+/// ```
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Choice {
+    /// The plugin's name.
+    pub plugin: String,
+    /// The table's other keys.
+    #[serde(flatten)]
+    pub options: Map<String, Value>,
+}
+
+impl Choice {
+    /// A plugin with its default options.
+    pub fn named(plugin: &str) -> Self {
+        Self { plugin: plugin.to_owned(), options: Map::new() }
+    }
+
+    /// Sets an option.
+    pub fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
+        self.options.insert(key.to_owned(), value.into());
+        self
+    }
+}
+
+/// The name with the options that fit on a line: lists and tables are left out.
+impl std::fmt::Display for Choice {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let simple = self.options.iter().filter(|(_, value)| !value.is_array() && !value.is_object());
+        let options: Vec<_> = simple.map(|(key, value)| format!("{key} = {value}")).collect();
+        match options.as_slice() {
+            [] => f.pad(&self.plugin),
+            _ => f.pad(&format!("{}({})", self.plugin, options.join(", "))),
+        }
+    }
+}
+
+#[derive(Clone)]
+enum Origin {
+    Program(Factory),
+    Library(Arc<(Library, OnceLock<Result<Vec<Factory>>>)>),
+}
+
+/// A plugin that was found, and not yet loaded.
+#[derive(Clone)]
+pub(crate) struct Offer {
+    pub kind: Kind,
+    pub name: String,
+    pub cheap: bool,
+    origin: Origin,
+}
+
+impl Offer {
+    /// Its library, unless it is part of this program.
+    pub fn path(&self) -> Option<&Path> {
+        match &self.origin {
+            Origin::Program(_) => None,
+            Origin::Library(shared) => Some(shared.0.path()),
+        }
+    }
+
+    pub fn load(&self) -> Result<Factory> {
+        let (library, loaded) = match &self.origin {
+            Origin::Program(factory) => return Ok(factory.clone()),
+            Origin::Library(shared) => shared.as_ref(),
+        };
+        let factories = loaded.get_or_init(|| {
+            tracing::debug!("loading {}", library.path().display());
+            library.load()
+        });
+        let wanted = |factory: &&Factory| factory.info().kind == self.kind && factory.info().name == self.name;
+        let found = factories.as_ref().map_err(Error::clone)?.iter().find(wanted).cloned();
+        found.ok_or_else(|| Error::in_file(library.path(), format!("lists \"{}\" but does not offer it", self.name)))
+    }
+}
+
+/// The plugins that a run may use. Of two with one kind and name, the first wins.
+///
+/// ```
+/// let registry = fidelift::Registry::discover(&[])?;
+/// for name in registry.names(fidelift_plugin::Kind::Physics) {
+///     println!("{name}");
+/// }
+/// # Ok::<(), fidelift_plugin::Error>(())
+/// ```
+#[derive(Clone, Default)]
+pub struct Registry {
+    offers: Vec<Offer>,
+    skipped: Vec<Error>,
+    folders: Vec<PathBuf>,
+}
+
+impl Registry {
+    /// Looks in `first`, then in `FIDELIFT_PLUGINS`, the user's data folder and the installation.
+    /// No code is run.
+    pub fn discover(first: &[PathBuf]) -> Result<Self> {
+        if let Some(missing) = first.iter().find(|folder| !folder.exists()) {
+            return Err(
+                Error::in_file(missing, "there is no such plugin folder").help("check the path after --plugins")
+            );
+        }
+        let listed = env::var_os("FIDELIFT_PLUGINS").unwrap_or_default();
+        // An empty entry would mean the current folder.
+        let listed = env::split_paths(&listed).filter(|folder| !folder.as_os_str().is_empty());
+        let mut registry = Self::default();
+        for folder in first.iter().cloned().chain(listed).chain(folders::user_plugins()).chain(folders::installation())
+        {
+            registry.search(&folder);
+        }
+        Ok(registry)
+    }
+
+    /// Adds the libraries in a folder, or one library, behind those already known.
+    pub fn search(&mut self, folder: &Path) {
+        let folder = folder.canonicalize().unwrap_or_else(|_| folder.to_owned());
+        if self.folders.contains(&folder) {
+            return;
+        }
+        let mut paths: Vec<PathBuf> = match folder.read_dir() {
+            Ok(entries) => entries.flatten().map(|entry| entry.path()).collect(),
+            Err(_) => vec![folder.clone()],
+        };
+        paths.retain(|path| path.extension() == Some(env::consts::DLL_EXTENSION.as_ref()) && path.is_file());
+        paths.sort();
+        for path in paths {
+            match Library::read(&path) {
+                Ok(library) => self.add_library(library),
+                Err(error) => self.skipped.push(error),
+            }
+        }
+        self.folders.push(folder);
+    }
+
+    fn add_library(&mut self, library: Library) {
+        let shared = Arc::new((library, OnceLock::new()));
+        self.offers.extend(shared.0.entries().iter().map(|entry| Offer {
+            kind: entry.kind,
+            name: entry.name.clone(),
+            cheap: entry.cheap,
+            origin: Origin::Library(shared.clone()),
+        }));
+    }
+
+    /// Adds a plugin of this program, in front of all others.
+    pub fn register(&mut self, factory: Factory) {
+        let info = factory.info();
+        let (kind, name, cheap) = (info.kind, info.name.clone(), info.cheap);
+        self.offers.insert(0, Offer { kind, name, cheap, origin: Origin::Program(factory) });
+    }
+
+    /// The names of one kind, sorted.
+    pub fn names(&self, kind: Kind) -> Vec<&str> {
+        let mut names: Vec<_> = self.offers.iter().filter(|it| it.kind == kind).map(|it| it.name.as_str()).collect();
+        names.sort_unstable();
+        names.dedup();
+        names
+    }
+
+    /// Loads a plugin. A library that fails to load gives way to the next that offers the name.
+    pub fn factory(&self, kind: Kind, name: &str) -> Result<Factory> {
+        let mut refusal = None;
+        for offer in self.offers.iter().filter(|offer| offer.kind == kind && offer.name == name) {
+            match offer.load() {
+                Ok(factory) => {
+                    refusal.inspect(|error| tracing::warn!("passed over {error}"));
+                    return Ok(factory);
+                }
+                Err(error) => refusal = refusal.or(Some(error)),
+            }
+        }
+        Err(match refusal {
+            Some(error) => error.context(format!("the {kind} plugin \"{name}\" is unusable")),
+            None => self.unknown(kind, name),
+        })
+    }
+
+    fn unknown(&self, kind: Kind, name: &str) -> Error {
+        let known = self.names(kind);
+        let error = Error::input(format!("there is no {kind} plugin \"{name}\"")).suggest(name, &known);
+        let skipped = self.skipped.iter().map(|error| format!("\nskipped {}", error.message())).collect::<String>();
+        error.help(match self.offers.iter().find(|offer| offer.name == name) {
+            Some(other) => format!("\"{name}\" belongs in the table [{}]", other.kind),
+            None if known.is_empty() || name == "lstm" => {
+                format!("run `fidelift setup` to get the standard plugins{skipped}")
+            }
+            None => format!("the {kind} plugins are {}; add your own with --plugins DIR{skipped}", list(known)),
+        })
+    }
+
+    /// The plugins of one kind that declare themselves cheap, by name. Others are not loaded.
+    pub(crate) fn cheap(&self, kind: Kind) -> Vec<Factory> {
+        let is_cheap =
+            |name: &&str| self.offers.iter().find(|it| it.kind == kind && it.name == *name).is_some_and(|it| it.cheap);
+        let load = |name| self.factory(kind, name).inspect_err(|error| tracing::warn!("{error}")).ok();
+        self.names(kind).into_iter().filter(is_cheap).filter_map(load).collect()
+    }
+
+    /// Everything found, in search order, shadowed plugins included.
+    pub(crate) fn offers(&self) -> &[Offer] {
+        &self.offers
+    }
+
+    /// Why each file that looked like a library was passed over.
+    pub(crate) fn skipped(&self) -> &[Error] {
+        &self.skipped
+    }
+
+    /// The folders searched, in order.
+    pub(crate) fn folders(&self) -> &[PathBuf] {
+        &self.folders
+    }
+
+    /// An error's key starts at the plugin's table.
+    fn create(&self, kind: Kind, choice: &Choice) -> Result<Instance> {
+        let factory = self.factory(kind, &choice.plugin).map_err(|error| error.at("plugin").at(kind))?;
+        factory.create(&Value::Object(choice.options.clone())).map_err(|error| error.at(kind))
+    }
+}
+
+macro_rules! typed {
+    ($($name:ident: $kind:ident, $plugin:ident;)+) => {
+        impl Registry {
+            $(pub(crate) fn $name(&self, choice: &Choice) -> Result<Box<dyn $plugin>> {
+                match self.create(Kind::$kind, choice)? {
+                    Instance::$kind(plugin) => Ok(plugin),
+                    _ => Err(Error::failed("is of another kind than it says").by_plugin(&choice.plugin)),
+                }
+            })+
+        }
+    };
+}
+
+typed! {
+    physics: Physics, PhysicsModel;
+    projector: Projector, Projector;
+    upsampler: Upsampler, Upsampler;
+    model: Model, SequenceModel;
+    corrector: Corrector, Corrector;
+}

@@ -1,0 +1,96 @@
+//! What the end-to-end tests share. They use the binary and the libraries that `make build` left.
+
+use std::path::{Path, PathBuf};
+
+use fidelift_plugin::{Factory, Instance, Kind};
+
+/// The repository's root.
+pub fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().to_owned()
+}
+
+/// The folder with the binary and the plugin libraries.
+pub fn built() -> PathBuf {
+    std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned()
+}
+
+/// A path under the shared folder beside the repository, or `None`, with a notice, if it is absent.
+pub fn shared(path: &str) -> Option<PathBuf> {
+    let path = root().join("../shared").join(path).canonicalize().ok();
+    if path.is_none() {
+        skip("the shared folder is absent");
+    }
+    path
+}
+
+/// Says that the running test checks nothing here, past the harness's capture of output.
+pub fn skip(why: &str) {
+    use std::io::Write;
+    let test = std::thread::current().name().unwrap_or("a test").to_owned();
+    writeln!(std::io::stderr(), "SKIPPED {test}: {why}").unwrap();
+}
+
+/// A standard plugin, from its real library.
+pub fn factory(kind: Kind, name: &str) -> Factory {
+    let mut registry = fidelift::Registry::default();
+    registry.search(&built());
+    registry.factory(kind, name).unwrap()
+}
+
+/// A standard plugin with its options read.
+pub fn plugin(kind: Kind, name: &str, options: serde_json::Value) -> Instance {
+    factory(kind, name).create(&options).unwrap()
+}
+
+/// An empty folder to work in, with its own cache and data folders.
+pub struct Sandbox(tempfile::TempDir);
+
+impl Default for Sandbox {
+    fn default() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+}
+
+impl Sandbox {
+    /// A path inside it.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// Writes a file, and the folders above it.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
+        let path = self.path(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(&path, content).unwrap();
+        path
+    }
+
+    /// A text file's content.
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// A JSON file's content.
+    pub fn json(&self, name: &str) -> serde_json::Value {
+        serde_json::from_str(&self.read(name)).unwrap()
+    }
+
+    /// A program that starts in the sandbox, and sees none of the user's plugins or cached runs.
+    pub fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> std::process::Command {
+        let mut command = std::process::Command::new(program);
+        command
+            .current_dir(self.0.path())
+            .env("XDG_CACHE_HOME", self.path(".cache"))
+            .env("XDG_DATA_HOME", self.path(".data"))
+            .env_remove("FIDELIFT_PLUGINS")
+            .env_remove("LD_LIBRARY_PATH");
+        command
+    }
+
+    /// The binary, with these arguments.
+    pub fn fidelift(&self, arguments: &[&str]) -> assert_cmd::Command {
+        let mut command = self.command(built().join("fidelift"));
+        command.args(arguments);
+        command.into()
+    }
+}

@@ -1,0 +1,1 @@
+//! One test binary, so that the tests link once and share the cores.
