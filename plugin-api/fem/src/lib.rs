@@ -1,1 +1,10 @@
 //! Finite elements for fidelift plugins.
+
+mod expression;
+mod norm;
+mod pattern;
+mod simplex;
+
+pub use expression::{Expression, Scope};
+pub use norm::Norm;
+pub use simplex::cell_measure;

@@ -1,0 +1,110 @@
+//! The manifest's expressions.
+
+mod function;
+mod graph;
+mod scope;
+mod syntax;
+
+use graph::{Curves, Node};
+pub use scope::Scope;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Variable {
+    X,
+    Y,
+    Z,
+    Time,
+    /// The unknown itself.
+    Field,
+    /// The magnitude of the magnetic flux density.
+    FluxDensity,
+}
+
+impl Variable {
+    const NAMED: [(&str, Self); 7] = [
+        ("x", Self::X),
+        ("y", Self::Y),
+        ("z", Self::Z),
+        ("t", Self::Time),
+        ("u", Self::Field),
+        ("b", Self::FluxDensity),
+        ("B", Self::FluxDensity),
+    ];
+}
+
+/// A set of variables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Variables(u8);
+
+impl Variables {
+    pub const NONE: Self = Self(0);
+    pub const SPACE: Self = Self(0b111);
+    pub const TIME: Self = Self(1 << Variable::Time as u8);
+
+    pub fn any(self, of: Self) -> bool {
+        self.0 & of.0 != 0
+    }
+
+    fn names(self) -> impl Iterator<Item = &'static str> {
+        Variable::NAMED[..6].iter().filter(move |(_, variable)| self.any((*variable).into())).map(|(name, _)| *name)
+    }
+}
+
+impl From<Variable> for Variables {
+    fn from(variable: Variable) -> Self {
+        Self(1 << variable as u8)
+    }
+}
+
+impl std::ops::BitOr for Variables {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+/// A function of position and time, made by [`Scope::compile`].
+///
+/// ```
+/// let scope = fidelift_fem::Scope::new(&Default::default())?;
+/// assert_eq!(scope.compile(&"-x^2 + t".into())?.eval([3.0, 0.0, 0.0], 1.0), -8.0);
+/// # Ok::<(), fidelift_plugin::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expression {
+    nodes: Vec<Node>,
+    curves: Curves,
+    variables: Variables,
+}
+
+impl Expression {
+    /// The value at a point and a time. It is NaN where the formula has no value.
+    pub fn eval(&self, [x, y, z]: [f64; 3], time: f64) -> f64 {
+        self.with_values(&[x, y, z, time, 0.0, 0.0], |values, _| values[values.len() - 1])
+    }
+
+    /// The value, if it is the same everywhere and always.
+    pub fn constant(&self) -> Option<f64> {
+        if let [Node::Number(bits)] = self.nodes[..] { Some(f64::from_bits(bits)) } else { None }
+    }
+
+    /// Whether the formula uses `t`.
+    pub fn depends_on_time(&self) -> bool {
+        self.variables.any(Variables::TIME)
+    }
+
+    /// Calls `then` with every node's value, and as much room again.
+    fn with_values<T>(&self, variables: &[f64; 6], then: impl FnOnce(&[f64], &mut [f64]) -> T) -> T {
+        let (mut short, mut long) = ([0.0; 48], Vec::new());
+        let room = short.get_mut(..2 * self.nodes.len()).unwrap_or_else(|| {
+            long.resize(2 * self.nodes.len(), 0.0);
+            &mut long
+        });
+        let (values, spare) = room.split_at_mut(self.nodes.len());
+        for (index, node) in self.nodes.iter().enumerate() {
+            values[index] = node.value(&self.curves, variables, |argument| values[argument]);
+        }
+        then(values, spare)
+    }
+}

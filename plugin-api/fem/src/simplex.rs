@@ -1,0 +1,36 @@
+//! The geometry of one point, line, triangle or tetrahedron, anywhere in space.
+
+use fidelift_plugin::Mesh;
+
+pub(crate) type Vector = [f64; 3];
+
+pub(crate) fn dot(a: Vector, b: Vector) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+fn cross(a: Vector, b: Vector) -> Vector {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// The measure of the simplex with these nodes; 1 for a point.
+pub(crate) fn measure(points: &[Vector], nodes: &[u32]) -> f64 {
+    let origin = points[nodes[0] as usize];
+    let edge = |to: usize| std::array::from_fn(|axis| points[nodes[to] as usize][axis] - origin[axis]);
+    let length = |vector| dot(vector, vector).sqrt();
+    match nodes.len() {
+        1 => 1.0,
+        2 => length(edge(1)),
+        3 => length(cross(edge(1), edge(2))) / 2.0,
+        _ => dot(cross(edge(1), edge(2)), edge(3)).abs() / 6.0,
+    }
+}
+
+/// The length, area or volume of a cell.
+///
+/// ```
+/// let mesh = fidelift_plugin::Mesh::new(2, vec![[0., 0., 0.], [2., 0., 0.], [0., 0., 3.]], vec![0, 1, 2]);
+/// assert_eq!(fidelift_fem::cell_measure(&mesh, 0), 3.0);
+/// ```
+pub fn cell_measure(mesh: &Mesh, cell: usize) -> f64 {
+    measure(&mesh.points, mesh.cell(cell))
+}
