@@ -8,3 +8,7 @@ mod simplex;
 pub use expression::{Expression, Scope};
 pub use norm::Norm;
 pub use simplex::cell_measure;
+
+mod search;
+
+pub use search::{Location, Locator, Simplex};
