@@ -1,1 +1,2 @@
 //! One test binary, so that the tests link once and share the cores.
+mod projection;

@@ -1,0 +1,9 @@
+//! The standard projectors.
+
+mod galerkin;
+mod nodal;
+mod overlap;
+mod piece;
+mod rows;
+
+fidelift_plugin::export!(projector: galerkin::Galerkin, projector: nodal::Nodal);

@@ -1,0 +1,198 @@
+//! The integrals over the overlap of two meshes, cell intersection by cell intersection.
+
+use std::array::from_fn;
+
+use fidelift_fem::{Locator, Simplex, cell_measure};
+use fidelift_plugin::{Coverage, Error, Mesh, Result, Transfer};
+
+use crate::piece::Piece;
+
+/// A node has little overlap when less than this share of its shape function's integral is covered.
+const LITTLE: f64 = 0.05;
+/// How far a flat mesh may stray from its plane, relative to its coordinates; single precision passes.
+const FLATNESS: f64 = 1e-6;
+/// How far apart two cells of curved meshes may be, relative to the larger.
+const CURVED_GAP: f64 = 0.3;
+/// The cosine of the largest angle between two cells of curved meshes.
+const CURVED_TILT: f64 = 0.5;
+
+/// The integrals over the intersection of a target cell and a source cell.
+pub struct Meeting<'a> {
+    pub target: &'a [u32],
+    pub source: &'a [u32],
+    /// `∫ target_i · target_j`
+    pub mass: [[f64; 4]; 4],
+    /// `∫ target_i · source_j`
+    pub mixed: [[f64; 4]; 4],
+}
+
+/// How much of the target lies in the source.
+pub struct Overlap {
+    /// For each target node, the covered share of its shape function's integral.
+    pub shares: Vec<f64>,
+    pub coverage: Coverage,
+}
+
+impl Overlap {
+    /// Calls `visit` for each pair of cells that intersect.
+    pub fn new(transfer: &Transfer, mut visit: impl FnMut(&Meeting)) -> Result<Self> {
+        let Transfer { source, target, .. } = *transfer;
+        if source.dimension != target.dimension {
+            let kind = |mesh: &Mesh| ["lines", "triangles", "tetrahedra"][mesh.dimension - 1];
+            let message = format!("{} has {}, but {} has {}", source.name, kind(source), target.name, kind(target));
+            return Err(refusal(transfer, &message, "give both fidelities meshes of one dimension"));
+        }
+        let mut covered = vec![0.0; target.node_count()];
+        let mut visit = |meeting: &Meeting| {
+            for (&node, row) in meeting.target.iter().zip(&meeting.mass) {
+                covered[node as usize] += row.iter().sum::<f64>();
+            }
+            visit(meeting);
+        };
+        match (plane(source), plane(target)) {
+            (Some(plane), Some(_)) => meet_flat(transfer, &plane, &mut visit),
+            _ => meet_curved(transfer, &mut visit),
+        }
+        let (whole, within) = (lumped_mass(target), covered.iter().sum::<f64>());
+        let [target_measure, source_measure] = [&whole, &lumped_mass(source)].map(|mass| mass.iter().sum::<f64>());
+        // Meshes that only touch leave slivers of rounding.
+        if within <= 1e-9 * target_measure.min(source_measure) {
+            let message = format!("{} and {} do not overlap", source.name, target.name);
+            return Err(refusal(transfer, &message, "check that both have the same unit of length and origin"));
+        }
+        let share = |(covered, whole): (&f64, &f64)| if *whole > 0.0 { covered / whole } else { 0.0 };
+        let shares: Vec<f64> = covered.iter().zip(&whole).map(share).collect();
+        let filled = shares.iter().filter(|&&share| share < LITTLE).count();
+        Ok(Self { shares, coverage: Coverage::new((within / target_measure).min(1.0), filled) })
+    }
+
+    /// The target nodes with little or no overlap.
+    pub fn filled(&self) -> Vec<usize> {
+        (0..self.shares.len()).filter(|&node| self.shares[node] < LITTLE).collect()
+    }
+}
+
+fn refusal(transfer: &Transfer, message: &str, fix: &str) -> Error {
+    let span = |mesh: &Mesh| {
+        let [low, high] = mesh.bounds().map(|corner| corner.map(|value| value as f32));
+        format!("{} spans {low:?} to {high:?}", mesh.name)
+    };
+    Error::input(format!("{message}: {}, and {}", span(transfer.source), span(transfer.target))).help(fix)
+}
+
+fn lumped_mass(mesh: &Mesh) -> Vec<f64> {
+    let mut mass = vec![0.0; mesh.node_count()];
+    for cell in 0..mesh.cell_count() {
+        let share = cell_measure(mesh, cell) / (mesh.dimension + 1) as f64;
+        mesh.cell(cell).iter().for_each(|&node| mass[node as usize] += share);
+    }
+    mass
+}
+
+/// A wide simplex of the mesh's nodes, if all others lie in its line, plane or space.
+fn plane(mesh: &Mesh) -> Option<Simplex> {
+    let mut corners = vec![*mesh.points.first()?];
+    loop {
+        let span = Simplex::new(&corners);
+        let heights = mesh.points.iter().map(|&point| (span.height(point), point));
+        let (height, farthest) = heights.max_by(|a, b| a.0.total_cmp(&b.0))?;
+        if corners.len() > mesh.dimension {
+            return (height <= thickness(&span)).then_some(span);
+        }
+        corners.push(farthest);
+    }
+}
+
+fn thickness(plane: &Simplex) -> f64 {
+    let magnitude = plane.bounds().as_flattened().iter().fold(plane.size(), |most, value| most.max(value.abs()));
+    (FLATNESS * magnitude).min(1e-3 * plane.size())
+}
+
+fn widen([low, high]: [[f64; 3]; 2], margin: [f64; 3]) -> [[f64; 3]; 2] {
+    [from_fn(|axis| low[axis] - margin[axis]), from_fn(|axis| high[axis] + margin[axis])]
+}
+
+/// The weights in `cutter` of the corners of `cell`.
+fn weights(cell: &Simplex, cutter: &Simplex) -> [[f64; 4]; 4] {
+    from_fn(|corner| cell.corners().get(corner).map_or([0.0; 4], |&point| cutter.weights(point)))
+}
+
+impl<'a> Meeting<'a> {
+    /// Clips `whole`, a target cell if `is_target` and else a source cell, and visits what `accept` leaves of it.
+    fn integrate(
+        [target, source]: [&'a [u32]; 2],
+        whole: &Piece,
+        is_target: bool,
+        accept: impl Fn(&Piece) -> bool,
+        visit: &mut impl FnMut(&Meeting),
+    ) {
+        let mut meeting = None;
+        whole.clip(&mut |piece| {
+            if accept(piece) {
+                let empty = || Self { target, source, mass: [[0.0; 4]; 4], mixed: [[0.0; 4]; 4] };
+                let meeting = meeting.get_or_insert_with(empty);
+                let (target, source) = if is_target { (&piece.own, &piece.other) } else { (&piece.other, &piece.own) };
+                piece.integrate(target, target, &mut meeting.mass);
+                piece.integrate(target, source, &mut meeting.mixed);
+            }
+        });
+        meeting.iter().for_each(visit);
+    }
+}
+
+/// The mesh with fewer cells is indexed, and the smaller cell of each pair is the one that is cut,
+/// so that rounding stays relative to the smaller.
+fn meet_flat(transfer: &Transfer, plane: &Simplex, visit: &mut impl FnMut(&Meeting)) {
+    let Transfer { source, target, .. } = *transfer;
+    let walk_target = target.cell_count() > source.cell_count();
+    let (walked, indexed) = if walk_target { (target, source) } else { (source, target) };
+    let locator = Locator::new(indexed);
+    let cells: Vec<Simplex> = (0..indexed.cell_count()).map(|cell| Simplex::of(indexed, cell)).collect();
+    let (gap, origin, size) = (2.0 * thickness(plane), plane.corners()[0], plane.size());
+    let across = |axis: usize| plane.height(from_fn(|k| origin[k] + if k == axis { size } else { 0.0 })) / size;
+    let margin = from_fn(|axis| gap * across(axis));
+    let corners = source.dimension + 1;
+    for index in 0..walked.cell_count() {
+        let cell = Simplex::of(walked, index);
+        locator.within(widen(cell.bounds(), margin), |found| {
+            let is_smaller = cell.measure() <= cells[found].measure();
+            let (small, large) = if is_smaller { (&cell, &cells[found]) } else { (&cells[found], &cell) };
+            if small.measure() > 0.0 {
+                let whole = Piece::whole(corners, weights(small, large), small.measure());
+                let pair = if walk_target { [index, found] } else { [found, index] };
+                let in_plane = |piece: &Piece| corners == 4 || large.height(small.point(piece.own[0])) <= gap;
+                let nodes = [target.cell(pair[0]), source.cell(pair[1])];
+                Meeting::integrate(nodes, &whole, is_smaller == walk_target, in_plane, visit);
+            }
+        });
+    }
+}
+
+/// Two meshes of a curved line or surface never coincide, so the source cells near a target cell
+/// are laid onto it along its normal.
+fn meet_curved(transfer: &Transfer, visit: &mut impl FnMut(&Meeting)) {
+    let Transfer { source, target, .. } = *transfer;
+    let locator = Locator::new(source);
+    let corners = source.dimension + 1;
+    for index in 0..target.cell_count() {
+        let cell = Simplex::of(target, index);
+        let closest = locator.nearest(cell.point([1.0 / corners as f64; 4]));
+        let reach = CURVED_GAP * cell.size().max(Simplex::of(source, closest.cell).size());
+        let margin = reach.min(2.0 * closest.distance + CURVED_GAP * cell.size());
+        locator.within(widen(cell.bounds(), [margin; 3]), |found| {
+            let other = Simplex::of(source, found);
+            let weights = weights(&other, &cell);
+            let shadow = Simplex::new(&weights.map(|weights| cell.point(weights))[..corners]).measure();
+            // Another sheet, as across a thin shell, is farther than the tilt alone explains.
+            let on_nearest_sheet = |piece: &Piece| {
+                let gap = cell.height(other.point(piece.centre(&piece.own)));
+                let least = || locator.nearest(cell.point(piece.centre(&piece.other))).distance;
+                gap <= FLATNESS * reach || (gap <= reach && gap * CURVED_TILT <= least())
+            };
+            if shadow > CURVED_TILT * other.measure() {
+                let (nodes, whole) = ([target.cell(index), source.cell(found)], Piece::whole(corners, weights, shadow));
+                Meeting::integrate(nodes, &whole, false, on_nearest_sheet, visit);
+            }
+        });
+    }
+}
