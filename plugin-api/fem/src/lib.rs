@@ -12,3 +12,4 @@ pub use simplex::cell_measure;
 mod search;
 
 pub use search::{Location, Locator, Simplex};
+pub mod dense;

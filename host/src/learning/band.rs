@@ -1,0 +1,96 @@
+//! The spread: the expected error's size over time, times its pattern in space.
+
+use fidelift_plugin::{Series, SeriesView};
+
+use super::data::Data;
+use super::evidence::{Evidence, Known};
+use super::{bracket, median};
+
+/// The most stretches of time that have a pattern of their own.
+const STRETCHES: usize = 24;
+
+pub struct Band {
+    /// At each time: the time, the norm of the spread, and the index of its pattern.
+    levels: Series,
+    /// Standard deviations by node, each row of norm 1.
+    patterns: Series,
+}
+
+impl Band {
+    pub fn new(data: &Data, evidence: &Evidence) -> Self {
+        let end = |run: usize| data.runs[run].times[data.shape(run).0 - 1];
+        let longest = (0..data.runs.len()).max_by(|&a, &b| end(a).total_cmp(&end(b))).unwrap_or(0);
+        let (times, steps) = (&data.runs[longest].times, &data.parts[longest].steps);
+        let count = steps.len().min(STRETCHES);
+        let knots: Vec<f64> = steps.iter().map(|&step| times[step]).collect();
+        let stretch = |time: f64| bracket(&knots, time).0 * count / knots.len();
+        let mut levels = Series::zeros(0, 3);
+        for &time in times {
+            let running = data.runs.iter().zip(&evidence.levels).filter(|(run, _)| run.times.last() >= Some(&time));
+            let level = median(running.map(|(run, levels)| levels[bracket(&run.times, time).0]));
+            levels.push(&[time, level, stretch(time) as f64]);
+        }
+        Self { levels, patterns: patterns(data, evidence, count, stretch) }
+    }
+
+    /// The standard deviation at each node and time, multiplied by `factor`.
+    pub fn spread(&self, times: &[f64], factor: f64) -> Series {
+        let knots: Vec<f64> = self.levels.rows().map(|row| row[0]).collect();
+        let mut spread = Series::zeros(times.len(), self.patterns.width());
+        for (row, &time) in spread.rows_mut().zip(times) {
+            let (before, after, share) = bracket(&knots, time);
+            let (before, after) = (self.levels.row(before), self.levels.row(after));
+            let level = factor * (before[1] + share * (after[1] - before[1]));
+            row.iter_mut().zip(self.patterns.row(before[2] as usize)).for_each(|(out, part)| *out = level * part);
+        }
+        spread
+    }
+
+    pub fn matrices(&self) -> [SeriesView<'_>; 2] {
+        [self.levels.view(), self.patterns.view()]
+    }
+
+    pub fn restore([levels, patterns]: [Series; 2], width: usize) -> Option<Self> {
+        let whole = !levels.is_empty() && levels.width() == 3 && patterns.width() == width;
+        (whole && levels.rows().all(|row| (row[2] as usize) < patterns.len())).then_some(Self { levels, patterns })
+    }
+}
+
+/// Each stretch's variance by node: half from its own misses, and half from those of all stretches,
+/// since a few misses may vanish at a node by chance.
+fn patterns(data: &Data, evidence: &Evidence, count: usize, stretch: impl Fn(f64) -> usize) -> Series {
+    let mut variances = Series::zeros(count, data.width());
+    let mut add = |stretch: usize, state: &[f64], weight: f64| {
+        let norm = data.context.gram.norm(state);
+        let sums = variances.row_mut(stretch).iter_mut().zip(state).filter(|_| norm > 0.0);
+        sums.for_each(|(sum, value)| *sum += weight * (value / norm).powi(2));
+    };
+    for ((run, part), misses) in data.runs.iter().zip(&data.parts).zip(&evidence.misses) {
+        for (at, miss) in misses.rows().enumerate() {
+            for side in [at.saturating_sub(1), at] {
+                add(stretch(run.times[part.steps[side]]), miss, 1.0);
+            }
+        }
+    }
+    if let Some(Known::Spread(states) | Known::Distance(states)) = &evidence.known {
+        let weight = 2.0 * data.parts[0].steps.len() as f64 / states.len() as f64;
+        data.runs[0].times.iter().zip(states.rows()).for_each(|(&time, state)| add(stretch(time), state, weight));
+    }
+    let mut overall = vec![0.0; data.width()];
+    for row in variances.rows_mut() {
+        normalise(data, row);
+        overall.iter_mut().zip(row).for_each(|(sum, deviation)| *sum += deviation.powi(2) / count as f64);
+    }
+    for row in variances.rows_mut() {
+        row.iter_mut().zip(&overall).for_each(|(own, overall)| *own = own.powi(2) + overall);
+        normalise(data, row);
+    }
+    variances
+}
+
+/// Turns variances into deviations of norm 1.
+fn normalise(data: &Data, row: &mut [f64]) {
+    row.iter_mut().for_each(|value| *value = value.sqrt());
+    let norm = data.context.gram.norm(row);
+    row.iter_mut().filter(|_| norm > 0.0).for_each(|value| *value /= norm);
+}
