@@ -78,25 +78,38 @@ fn add_product_with<const FUSED: bool>(out: &mut [f32], a: View, b: View) {
     }
 }
 
+/// Out of line, or the compiler spreads the sum's lanes over the loop that fills them.
+#[inline(never)]
+fn total(lanes: &[f32; 8]) -> f32 {
+    ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]))
+}
+
+/// Adds the products of `N` rows of `a` from `start` with one row of `b`.
 #[inline(always)]
-fn dot<const FUSED: bool>(a: &[f32], b: &[f32]) -> f32 {
-    const LANES: usize = 32;
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..LANES {
-            sums[lane] = fma::<FUSED>(a[lane], b[lane], sums[lane]);
+fn add_column<const FUSED: bool, const N: usize>(out: &mut [f32], a: View, b: View, start: usize, column: usize) {
+    let (whole, rest) = b.row(column).as_chunks::<8>();
+    let rows: [&[[f32; 8]]; N] = array::from_fn(|k| &a.row(start + k).as_chunks().0[..whole.len()]);
+    let mut sums = [[0.0; 8]; N];
+    for (at, factors) in whole.iter().enumerate() {
+        for k in 0..N {
+            sums[k] = array::from_fn(|lane| fma::<FUSED>(rows[k][at][lane], factors[lane], sums[k][lane]));
         }
     }
-    let folded: [f32; 8] = array::from_fn(|at| (sums[at] + sums[at + 8]) + (sums[at + 16] + sums[at + 24]));
-    folded.iter().sum::<f32>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f32>()
+    for (row, lanes) in (start..).zip(sums) {
+        let tail: f32 = a.row(row)[8 * whole.len()..].iter().zip(rest).map(|(a, b)| a * b).sum();
+        out[row * b.rows + column] += total(&lanes) + tail;
+    }
 }
 
 #[inline(always)]
 fn add_dots_with<const FUSED: bool>(out: &mut [f32], a: View, b: View) {
+    let whole = a.rows / 4 * 4;
     for column in 0..b.rows {
-        for row in 0..a.rows {
-            out[row * b.rows + column] += dot::<FUSED>(a.row(row), b.row(column));
+        for start in (0..whole).step_by(4) {
+            add_column::<FUSED, 4>(out, a, b, start, column);
+        }
+        for start in whole..a.rows {
+            add_column::<FUSED, 1>(out, a, b, start, column);
         }
     }
 }
