@@ -42,6 +42,7 @@ mod projector;
 mod series;
 mod summary;
 mod upsampler;
+mod verify;
 
 pub use corrector::Corrector;
 pub use error::{Error, ErrorKind, Place, Result, closest, list};
@@ -54,3 +55,4 @@ pub use projector::{Coverage, Operator, Projector, Transfer};
 pub use series::{Gram, Series, SeriesView};
 pub use summary::Summary;
 pub use upsampler::{Run, Snapshots, Targets, Upsampler};
+pub use verify::{Verdict, verify};

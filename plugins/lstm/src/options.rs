@@ -16,7 +16,7 @@ const REDUCED_HIDDEN: usize = 128;
 const ASSUMED_MEMORY: u64 = 32 << 30;
 
 /// The paper's recurrent network, on libtorch: a chain of cells with ReLU over each window of
-/// steps, and one linear output layer. The defaults are the paper's recipe.
+/// steps, and one linear output layer. The defaults are the paper's network and stages.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Lstm {
@@ -29,6 +29,10 @@ pub struct Lstm {
     /// The stages of the training, in order.
     #[serde(default = "default_stages")]
     pub stages: Vec<Stage>,
+    /// The share of the last stage over which the weights are averaged, at its end. 0 keeps the
+    /// last step's weights, as the paper does.
+    #[serde(default = "default_average")]
+    pub average: f64,
     /// The kind of cell.
     #[serde(default)]
     pub cell: Cell,
@@ -59,6 +63,10 @@ pub struct Stage {
 
 fn default_window() -> usize {
     2
+}
+
+fn default_average() -> f64 {
+    0.1
 }
 
 fn default_stages() -> Vec<Stage> {
@@ -94,6 +102,11 @@ impl Plugin for Lstm {
         count("batch", self.batch, MAX_WIDTH)?;
         count("hidden", self.hidden, MAX_WIDTH)?;
         count("basis", self.basis, MAX_WIDTH)?;
+        if !(0.0..=1.0).contains(&self.average) {
+            return Err(Error::input(format!("average cannot be {}", self.average))
+                .at("average")
+                .help("give a share from 0 to 1"));
+        }
         if self.stages.is_empty() {
             return Err(Error::input("there is no stage to train in")
                 .at("stages")
@@ -117,9 +130,9 @@ impl Lstm {
         let network = self.architecture(shape.width, coded, coded);
         let windows = shape.states.div_ceil(self.window).saturating_mul(shape.runs);
         let rows = windows.min(self.batch.unwrap_or(windows)) as f64 * self.window as f64;
-        // Each weight has two moments and at most one gradient. Inputs and targets are held in
+        // Each weight has two moments, a mean and at most one gradient. Inputs and targets are held in
         // single precision, and in double while they are coded.
-        let values = 4.0 * network.live() as f64
+        let values = 5.0 * network.live() as f64
             + rows * (9.0 * network.hidden as f64 + 2.0 * coded as f64)
             + 4.0 * states as f64 * shape.width as f64;
         let (needed, free) = (4.0 * values, shape.memory.unwrap_or(ASSUMED_MEMORY) as f64);

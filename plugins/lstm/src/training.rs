@@ -35,6 +35,9 @@ struct Trainer<'a> {
     coding: Coding,
     network: Architecture,
     weights: Vec<Matrix>,
+    /// The mean of the weights over `averaged` epochs.
+    mean: Vec<Matrix>,
+    averaged: usize,
     adam: Adam,
     pass: Pass,
     inputs: Matrix,
@@ -96,6 +99,8 @@ impl<'a> Trainer<'a> {
             pass: Pass::new(network, batch, span),
             targets: Matrix::zeros(inputs.rows, network.outputs),
             drawn: Vec::new(),
+            mean: Vec::new(),
+            averaged: 0,
             training,
             coding,
             network,
@@ -159,6 +164,36 @@ impl<'a> Trainer<'a> {
         self.batches().map(|start| self.loss(start, false)).sum()
     }
 
+    /// Counts the present weights into their mean over epochs.
+    fn remember(&mut self) {
+        self.averaged += 1;
+        if self.averaged == 1 {
+            return self.mean.clone_from(&self.weights);
+        }
+        let share = (self.averaged as f32).recip();
+        self.mean.par_iter_mut().zip(&self.weights).for_each(|(mean, weights)| {
+            mean.values.iter_mut().zip(&weights.values).for_each(|(mean, weight)| *mean += share * (weight - *mean));
+        });
+    }
+
+    /// Takes the mean weights unless the last ones are better, and gives the loss.
+    ///
+    /// The loss is a norm, whose gradient does not shrink near the minimum, so Adam keeps circling
+    /// it; the mean lies nearer the centre than any one step.
+    fn settle(&mut self) -> f64 {
+        let last = self.present_loss();
+        if self.averaged < 2 {
+            return last;
+        }
+        std::mem::swap(&mut self.weights, &mut self.mean);
+        let mean = self.present_loss();
+        if mean <= last {
+            return mean;
+        }
+        std::mem::swap(&mut self.weights, &mut self.mean);
+        last
+    }
+
     fn epoch(&mut self, stage: &Stage) -> Result<f64> {
         self.draw()?;
         if self.batch < self.windows.len() {
@@ -185,7 +220,8 @@ pub fn train(options: &Lstm, training: &Training, progress: &mut dyn Progress) -
     let workers = workers(training.threads)?;
     let mut trainer = workers.install(|| Trainer::new(options, training));
     let first = workers.install(|| trainer.draw().map(|()| trainer.present_loss()))?;
-    let total = options.stages.iter().map(|stage| stage.epochs as u64).sum();
+    let total: u64 = options.stages.iter().map(|stage| stage.epochs as u64).sum();
+    let averaged = options.stages.last().map_or(0, |stage| (options.average * stage.epochs as f64) as u64);
     let mut done = 0;
     for (index, stage) in options.stages.iter().enumerate() {
         for _ in 0..stage.epochs {
@@ -194,10 +230,13 @@ pub fn train(options: &Lstm, training: &Training, progress: &mut dyn Progress) -
             if !loss.is_finite() {
                 return Err(diverged(index, format!("its loss is {loss} in epoch {done}")));
             }
+            if total - done < averaged {
+                workers.install(|| trainer.remember());
+            }
             progress.report(done, total, Some(loss))?;
         }
     }
-    let last = workers.install(|| trainer.present_loss());
+    let last = workers.install(|| trainer.settle());
     if !last.is_finite() || last > DIVERGED * first {
         let fastest =
             (0..options.stages.len()).max_by(|&a, &b| options.stages[a].rate.total_cmp(&options.stages[b].rate));

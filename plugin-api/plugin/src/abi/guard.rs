@@ -33,7 +33,11 @@ pub fn reply<T>(work: impl FnOnce() -> Result<T>) -> Reply<T> {
     result.map_err(|error| to_json(&error)).into()
 }
 
-fn panicked(payload: &(dyn std::any::Any + Send)) -> Error {
+pub fn is_panic(error: &Error) -> bool {
+    error.message().starts_with("panicked")
+}
+
+pub fn panicked(payload: &(dyn std::any::Any + Send)) -> Error {
     let text = payload.downcast_ref::<&str>().copied().or(payload.downcast_ref::<String>().map(String::as_str));
     Error::failed(format!("panicked{}: {}", PANICKED_AT.take(), text.unwrap_or("no message")))
         .help("this is a fault in the plugin; tell its author")

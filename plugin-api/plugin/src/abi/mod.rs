@@ -12,7 +12,7 @@
 pub mod catalogue;
 mod corrector;
 mod data;
-mod guard;
+pub(crate) mod guard;
 mod log;
 mod model;
 mod physics;

@@ -1,0 +1,43 @@
+//! The contract of a physics.
+
+use super::meshes::{in_each_dimension, unit};
+use super::{REPEATS, Verdict, close};
+use crate::{Mesh, PhysicsModel, Problem, Result};
+
+const STEPS: usize = 6;
+const UNWATCHED: &str = "a state does not depend on which others were asked for";
+
+/// The states of a run from step `first` on.
+fn states(physics: &dyn PhysicsModel, mesh: &Mesh, first: usize) -> Result<Vec<Vec<f64>>> {
+    let problem = Problem::new(mesh, 0.01, STEPS);
+    physics.check(&problem)?;
+    let mut stepper = physics.start(&problem)?;
+    let mut states = Vec::new();
+    for step in 0..=STEPS {
+        if step > 0 {
+            stepper.advance()?;
+        }
+        if step >= first {
+            states.push(stepper.state()?.to_vec());
+        }
+    }
+    Ok(states)
+}
+
+pub fn check(verdict: &mut Verdict, physics: &dyn PhysicsModel) -> Option<()> {
+    let runs = in_each_dimension(verdict, |dimension| {
+        let mesh = unit(dimension, 4);
+        states(physics, &mesh, 0).map(|run| (mesh, run))
+    })?;
+    for (mesh, run) in runs {
+        let components = (run[0].len() / mesh.node_count()).max(1);
+        for (step, state) in run.iter().enumerate() {
+            verdict.values(&format!("the state at step {step}"), state, components * mesh.node_count())?;
+        }
+        verdict.rule(REPEATS, || close("a second run", &states(physics, &mesh, 0)?.concat(), &run.concat(), 0.0))?;
+        let size = run[STEPS].iter().fold(0.0, |size, value| value.abs().max(size));
+        verdict
+            .rule(UNWATCHED, || close("the last state", &states(physics, &mesh, STEPS)?[0], &run[STEPS], 1e-9 * size));
+    }
+    Some(())
+}
