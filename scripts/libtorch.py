@@ -5,6 +5,8 @@ The folder is $LIBTORCH if that is set, and otherwise in the user's cache. Only 
 is kept, with the two small CUDA libraries that it links; no GPU or driver is needed.
 """
 
+import argparse
+import contextlib
 import os
 import shutil
 import subprocess
@@ -45,9 +47,9 @@ def destination(member: str) -> PurePosixPath | None:
 def unpack(wheel: Path, folder: Path) -> None:
     with zipfile.ZipFile(wheel) as archive:
         for member in archive.namelist():
-            if place := destination(member):
-                (folder / place).parent.mkdir(parents=True, exist_ok=True)
-                with archive.open(member) as source, (folder / place).open("wb") as target:
+            if path := destination(member):
+                (folder / path).parent.mkdir(parents=True, exist_ok=True)
+                with archive.open(member) as source, (folder / path).open("wb") as target:
                     shutil.copyfileobj(source, target)
 
 
@@ -75,7 +77,35 @@ def fetch(folder: Path) -> None:
                 raise
 
 
-def main() -> None:
+def place(source: Path, target: Path, *, link: bool = False) -> None:
+    """Replaces the target in one step, since a running program may have it mapped."""
+    if target.exists() and target.samefile(source):
+        return
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        fresh = Path(scratch, target.name)
+        if link:
+            with contextlib.suppress(OSError):  # as on another file system
+                os.link(source.resolve(), fresh)
+        if not fresh.exists():
+            shutil.copy(source, fresh)
+        fresh.replace(target)
+
+
+def deploy(folder: Path, into: Path) -> None:
+    """Puts what is needed at run time into a folder that then outlives the cache."""
+    for library in (folder / "lib").glob("*.so*"):
+        if library.name == "libtorch.so" and library.is_symlink():
+            into.mkdir(parents=True, exist_ok=True)
+            (into / library.name).unlink(missing_ok=True)
+            (into / library.name).symlink_to(library.resolve().name)
+        else:
+            place(library, into / library.name, link=True)
+    if (folder / "licenses").is_dir():
+        shutil.copytree(folder / "licenses", into / "licenses", dirs_exist_ok=True)
+
+
+def locate() -> Path:
     if chosen := os.environ.get("LIBTORCH"):
         folder = Path(chosen).absolute()
         if not is_usable(folder):
@@ -87,6 +117,16 @@ def main() -> None:
         folder = cache() / f"libtorch-{VERSION}"
         if not is_usable(folder):
             fetch(folder)
+    return folder
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--into", type=Path, help="also put its libraries into this folder")
+    into = parser.parse_args().into
+    folder = locate()
+    if into:
+        deploy(folder, into)
     print(folder)
 
 

@@ -1,5 +1,7 @@
 //! What the end-to-end tests share. They use the binary and the libraries that `make build` left.
 
+pub mod outside;
+
 use std::path::{Path, PathBuf};
 
 use fidelift_plugin::{Factory, Instance, Kind};
