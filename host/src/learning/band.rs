@@ -3,7 +3,7 @@
 use fidelift_plugin::{Series, SeriesView};
 
 use super::data::Data;
-use super::evidence::{Evidence, Known};
+use super::evidence::Evidence;
 use super::{bracket, median};
 
 /// The most stretches of time that have a pattern of their own.
@@ -72,7 +72,7 @@ fn patterns(data: &Data, evidence: &Evidence, count: usize, stretch: impl Fn(f64
             }
         }
     }
-    if let Some(Known::Spread(states) | Known::Distance(states)) = &evidence.known {
+    if let Some(states) = &evidence.known {
         let weight = 2.0 * data.parts[0].steps.len() as f64 / states.len() as f64;
         data.runs[0].times.iter().zip(states.rows()).for_each(|(&time, state)| add(stretch(time), state, weight));
     }

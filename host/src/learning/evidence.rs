@@ -7,8 +7,11 @@ use super::fit::Fit;
 use super::{fill, median, subtract};
 
 /// Leaving a snapshot out doubles the gap around it. The error in the real gap is taken to be
-/// this share of that miss, as a method of first order would have it.
-const GAP_SHARE: f64 = 0.4;
+/// this share of that miss, as a method of second order would have it.
+const GAP_SHARE: f64 = 0.25;
+
+/// The estimate stands this far above the error expected, since one that is too low does more harm.
+const CAUTION: f64 = 2.0;
 
 /// What is known of a trained model's error, in the scaled discrepancy's unit.
 pub struct Evidence {
@@ -16,15 +19,10 @@ pub struct Evidence {
     pub levels: Vec<Vec<f64>>,
     /// For each run, the miss at each snapshot, which shows where in space the error lies.
     pub misses: Vec<Series>,
-    /// The first run's deviation at each node and step, where more is known than the misses show.
-    pub known: Option<Known>,
-}
-
-pub enum Known {
-    /// The model's own standard deviation: a second opinion.
-    Spread(Series),
-    /// The distance to a cross-validated reference, whose misses these are.
-    Distance(Series),
+    /// For one run, a further sign of that at each step: the model's own spread, or its distance from a reference.
+    pub known: Option<Series>,
+    /// Whether the levels are distances from a reference.
+    measured: bool,
 }
 
 impl Evidence {
@@ -35,20 +33,30 @@ impl Evidence {
                 let norms = Series::new(data.norms(misses), 1);
                 fill(&data.runs[part.run].times, &part.steps, &norms).into_values()
             };
-            return Ok(Self { levels: data.parts.iter().zip(&misses).map(level).collect(), misses, known: None });
+            return Ok(Self {
+                levels: data.parts.iter().zip(&misses).map(level).collect(),
+                misses,
+                known: None,
+                measured: false,
+            });
         }
         let part = &data.parts[0];
         let held_out = data.norms(&misses[0]);
         // No prediction of a noisy snapshot can miss it by less than its noise.
         let noise = noise.min(median(held_out.iter().copied()));
         let mut levels = between(&data.runs[0].times, &part.steps, &held_out, noise);
+        // A model's own spread sees what the misses cannot, such as a fast transient between two snapshots.
+        let spread = fit.spread(data, 0)?;
+        for (level, own) in levels.iter_mut().zip(spread.iter().flat_map(|spread| data.norms(spread))) {
+            *level = level.hypot(own) / 2_f64.sqrt();
+        }
         let mut residuals = fit.predict(data, 0)?.select(&part.steps);
         subtract(&mut residuals, &part.known);
         // A model that runs through noisy snapshots errs by their noise; one that leaves it has not erred.
         for (&step, residual) in part.steps.iter().zip(data.norms(&residuals)) {
             levels[step] = (residual * residual - noise * noise).abs().sqrt();
         }
-        Ok(Self { levels: vec![levels], misses, known: fit.spread(data, 0)?.map(Known::Spread) })
+        Ok(Self { levels: vec![levels], misses, known: spread, measured: false })
     }
 
     /// For a model too costly to train again: its distance from a reference, and the reference's own error.
@@ -60,9 +68,9 @@ impl Evidence {
             let at_snapshots = distance.select(&data.parts[run].steps);
             let misses = self.misses[run].values_mut().iter_mut().zip(at_snapshots.values());
             misses.for_each(|(miss, distance)| *miss = miss.hypot(*distance));
-            self.known = (!data.is_family()).then_some(Known::Distance(distance));
+            self.known = (!data.is_family()).then_some(distance);
         }
-        Ok(self)
+        Ok(Self { measured: true, ..self })
     }
 
     /// Adds the error of filling the steps between snapshots, which leaving out runs does not see.
@@ -79,7 +87,9 @@ impl Evidence {
     }
 
     pub fn score(&self, data: &Data) -> f64 {
-        self.errors(data).iter().sum::<f64>() / self.levels.len() as f64
+        // A run left out is a fair test as it stands, and so is the distance from a better method.
+        let caution = if data.is_family() || self.measured { 1.0 } else { CAUTION };
+        caution * self.errors(data).iter().sum::<f64>() / self.levels.len() as f64
     }
 }
 

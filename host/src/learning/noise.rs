@@ -1,29 +1,27 @@
 //! Whether the snapshots are noisy, whatever method is tried on them.
 
-use fidelift_fem::dense;
-use fidelift_plugin::{Gram, Result};
+use fidelift_fem::{dense, tuning};
+use fidelift_plugin::{Gram, Result, Series};
 
 use super::data::Data;
 use super::spaced;
 
-/// The L2 norm of one snapshot's noise, or 0 if none shows. The singular values of a simulation
-/// fall steadily, while noise leaves a flat tail.
+/// The L2 norm of one snapshot's noise, or 0 if none shows.
 pub fn level(data: &Data) -> Result<f64> {
     let known = &data.parts[0].known;
     let mut sample = known.select(&spaced(known.len(), 48));
-    let size = sample.len().min(sample.width());
-    if size < 8 {
-        return Ok(0.0);
-    }
-    let (gram, width) = (data.context.gram, sample.width());
-    let weights: Vec<f64> = (0..width).map(|at| diagonal(gram, at / (width / gram.nodes())).sqrt()).collect();
-    sample.rows_mut().for_each(|row| row.iter_mut().zip(&weights).for_each(|(value, weight)| *value *= weight));
+    weigh(data.context.gram, &mut sample);
     // Squaring hides a tail below 1e-8 of the first value, which is no noise that matters.
     let (squares, _) = dense::eigen(dense::row_products(sample.view(), sample.view()).view())?;
-    let value = |rank: usize| squares[squares.len() - 1 - rank].max(0.0).sqrt();
-    let (first, middle, tail) = (value(0), value(size / 2), value(3 * size / 4));
-    let flat = tail > 0.6 * middle && middle > 1e-7 * first;
-    Ok(if flat { middle * (size as f64 / sample.len() as f64).sqrt() } else { 0.0 })
+    let values: Vec<f64> = squares.iter().rev().take(sample.width()).map(|square| square.max(0.0).sqrt()).collect();
+    Ok(tuning::noise_floor(&values).map_or(0.0, |floor| floor * (values.len() as f64 / sample.len() as f64).sqrt()))
+}
+
+/// Weights each node so that the Euclidean norm of white noise is its L2 norm.
+pub fn weigh(gram: Gram, states: &mut Series) {
+    let components = states.width() / gram.nodes();
+    let weights: Vec<f64> = (0..states.width()).map(|at| diagonal(gram, at / components).sqrt()).collect();
+    states.rows_mut().for_each(|row| row.iter_mut().zip(&weights).for_each(|(value, weight)| *value *= weight));
 }
 
 fn diagonal(gram: Gram, node: usize) -> f64 {

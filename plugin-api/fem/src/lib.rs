@@ -13,3 +13,4 @@ mod search;
 
 pub use search::{Location, Locator, Simplex};
 pub mod dense;
+pub mod tuning;

@@ -1,0 +1,129 @@
+//! What a learner needs to tune itself on snapshots that it leaves out.
+
+use fidelift_plugin::{Series, SeriesView};
+
+/// How much each snapshot's miss counts: by the steps in the gaps beside it, since an error
+/// among adjacent snapshots costs nothing. The ends, where a miss is an extrapolation, pass
+/// their share inwards.
+///
+/// ```
+/// let weights = fidelift_fem::tuning::gap_weights(&[0, 1, 2, 3, 50, 100]);
+/// assert!(weights[4] > 100.0 * weights[1]);
+/// ```
+pub fn gap_weights(steps: &[usize]) -> Vec<f64> {
+    if steps.len() < 3 {
+        return vec![1.0; steps.len()];
+    }
+    let mut weights = vec![0.0; steps.len()];
+    for (gap, ends) in steps.windows(2).enumerate() {
+        for side in [gap, gap + 1] {
+            weights[side.clamp(1, steps.len() - 2)] += (ends[1] - ends[0] - 1) as f64 / 2.0 + 0.01;
+        }
+    }
+    weights
+}
+
+/// The weighted sum of the rows' Euclidean norms.
+///
+/// ```
+/// let misses = fidelift_plugin::Series::new(&[3.0, 4.0][..], 2);
+/// assert_eq!(fidelift_fem::tuning::weighted_norm(misses, &[2.0]), 10.0);
+/// ```
+pub fn weighted_norm(misses: SeriesView, weights: &[f64]) -> f64 {
+    misses.rows().zip(weights).map(|(miss, weight)| weight * norm(miss)).sum()
+}
+
+/// A standard deviation at each step and node, from a regression's own `deviations` by step,
+/// which are right only up to a factor. The factor comes from the snapshots nearby: their
+/// `misses` when left out, over the deviations `expected` for those.
+///
+/// ```
+/// let misses = fidelift_plugin::Series::new(&[4.0, -4.0][..], 1);
+/// let spread = fidelift_fem::tuning::calibrate(&[0, 2], misses, &[2.0, 2.0], &[0.0, 0.5, 0.0]);
+/// assert!((spread.row(1)[0] - 1.0).abs() < 1e-12);
+/// ```
+pub fn calibrate(steps: &[usize], misses: SeriesView, expected: &[f64], deviations: &[f64]) -> Series {
+    const REACH: usize = 6;
+    let last = steps.len() - 1;
+    let local = |at: usize| {
+        let (mut pattern, mut factor, mut total) = (vec![0.0; misses.width()], 0.0, 0.0);
+        for other in at.saturating_sub(REACH)..=last.min(at + REACH) {
+            let weight = (at.abs_diff(other) as f64 / -1.5).exp() * if other == 0 || other == last { 0.1 } else { 1.0 };
+            let size = norm(misses.row(other));
+            total += weight;
+            if size > 0.0 && expected[other] > 0.0 {
+                factor += weight * size / expected[other];
+                let share = weight / (size * expected[other]);
+                pattern.iter_mut().zip(misses.row(other)).for_each(|(sum, miss)| *sum += share * miss * miss);
+            }
+        }
+        // The variances sum to `factor`, so these deviations have the norm `factor / total`.
+        pattern.into_iter().map(|variance| (variance * factor).sqrt() / total).collect::<Vec<f64>>()
+    };
+    let patterns: Vec<Vec<f64>> = (0..=last).map(local).collect();
+    let mut spread = Series::zeros(deviations.len(), misses.width());
+    for (step, (row, deviation)) in spread.rows_mut().zip(deviations).enumerate() {
+        let next = steps.partition_point(|&at| at <= step);
+        let (before, after) = (next.saturating_sub(1), next.min(last));
+        let share = step.saturating_sub(steps[before]) as f64 / (steps[after] - steps[before]).max(1) as f64;
+        for ((out, start), end) in row.iter_mut().zip(&patterns[before]).zip(&patterns[after]) {
+            *out = deviation * (start + share * (end - start));
+        }
+    }
+    spread
+}
+
+/// The level of the flat tail that noise leaves in the singular values of snapshots, if there is
+/// one. Those of a simulation keep falling.
+///
+/// ```
+/// use fidelift_fem::tuning::noise_floor;
+///
+/// assert_eq!(noise_floor(&[90.0, 9.0, 1.3, 1.2, 1.0, 0.9, 0.8, 0.7]), Some(1.0));
+/// assert_eq!(noise_floor(&[1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1e0]), None);
+/// ```
+pub fn noise_floor(values: &[f64]) -> Option<f64> {
+    let count = values.len();
+    let (first, middle, tail) = (*values.first()?, values[count / 2], values[3 * count / 4]);
+    // A tail that is high, too, may be a few unlike states; only a very flat one is then noise.
+    let flat = tail > (0.15 + 2.0 * middle / first) * middle;
+    (count >= 8 && flat && middle > 1e-7 * first).then_some(middle)
+}
+
+/// Lowers a positive `cost` by moving one coordinate of `point` at a time, by each of the
+/// `strides` in turn. A move must gain 2 %, so that chance in the cost does not steer it.
+///
+/// ```
+/// let mut point = [0.0];
+/// fidelift_fem::tuning::descend(&mut point, &[1.0, 0.5], &mut |at| 0.1 + (at[0] - 2.5).powi(2));
+/// assert_eq!(point, [2.5]);
+/// ```
+pub fn descend(point: &mut [f64], strides: &[f64], cost: &mut dyn FnMut(&[f64]) -> f64) -> f64 {
+    let mut best = cost(point);
+    for stride in strides {
+        for axis in 0..point.len() {
+            let start = point[axis];
+            for direction in [-stride, *stride] {
+                for _ in 0..3 {
+                    let from = point[axis];
+                    point[axis] += direction;
+                    match cost(point) {
+                        now if now < 0.98 * best => best = now,
+                        _ => {
+                            point[axis] = from;
+                            break;
+                        }
+                    }
+                }
+                if point[axis] != start {
+                    break;
+                }
+            }
+        }
+    }
+    best
+}
+
+fn norm(values: &[f64]) -> f64 {
+    values.iter().map(|value| value * value).sum::<f64>().sqrt()
+}

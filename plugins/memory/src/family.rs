@@ -1,0 +1,215 @@
+//! Training on a family: the features are multiplied by smooth functions of the parameters.
+//!
+//! The kernel and the recipe are tuned on a sample of the snapshots, in the quick Gram form. The
+//! final regression uses them all, through an SVD, which keeps the digits that the Gram form loses.
+
+use std::ops::Range;
+
+use fidelift_fem::{dense, tuning};
+use fidelift_plugin::{Example, Progress, Result, Series, Summary};
+
+use crate::Goal;
+use crate::features::{Modes, Recipe};
+use crate::filter::{Filter, Fitted, Varying};
+use crate::ridge::{Ridge, columns, minus, rows, solve_groups};
+use crate::similarity::{Functions, Similarity};
+
+/// The most snapshots and runs that tuning looks at, and the most products in the final regression.
+const SAMPLE_ROWS: usize = 340;
+const SAMPLE_RUNS: usize = 20;
+const PRODUCTS: usize = 640;
+
+/// The coordinates that tuning moves, as powers of ten.
+struct Settings<'a>(&'a [f64]);
+
+impl Settings<'_> {
+    fn start(parameters: usize) -> Vec<f64> {
+        [vec![-0.5, -0.5], vec![-0.7; parameters], vec![-1.0, -2.5]].concat()
+    }
+
+    fn curvature(&self) -> f64 {
+        10_f64.powf(self.0[0].min(1.0))
+    }
+
+    fn similarity(&self) -> Similarity {
+        let rates = self.0[2..self.0.len() - 2].iter().map(|power| 10_f64.powf(power.min(0.5))).collect();
+        Similarity { amplitude: 10_f64.powf(self.0[1]), rates }
+    }
+
+    fn constant(&self) -> f64 {
+        100_f64.powf(self.0[self.0.len() - 2].min(0.5))
+    }
+
+    /// Below this floor the Gram form is rounding.
+    fn ridge(&self) -> f64 {
+        100_f64.powf(self.0[self.0.len() - 1]).max(1e-7)
+    }
+}
+
+pub fn train(
+    examples: &[Example],
+    modes: Modes,
+    goal: Goal,
+    fixed: Option<f64>,
+    progress: &mut dyn Progress,
+) -> Result<Fitted> {
+    let inputs: Vec<Series> = examples.iter().map(|example| modes.of(&example.run)).collect();
+    let groups = groups(examples.iter().map(|example| example.snapshots.steps.len()));
+    let sample = Sample::new(examples, &inputs, &modes, (&goal, &groups));
+    let mut point = Settings::start(examples[0].run.parameters.len());
+    // With two runs, the one that is left says nothing of how the parameters act.
+    let strides: &[f64] = if examples.len() > 2 { &[0.5, 0.25] } else { &[] };
+    tuning::descend(&mut point, strides, &mut |point| sample.cost(&Settings(point)).unwrap_or(f64::MAX));
+    progress.report(1, 3, None)?;
+
+    let settings = Settings(&point);
+    let curvature = Some(settings.curvature()).filter(|&curvature| curvature > 0.02).unwrap_or(0.0);
+    let recipe = Recipe { modes: modes.strengths.len(), constant: settings.constant(), curvature };
+    let mut features = Series::zeros(0, modes.width(recipe));
+    for (example, inputs) in examples.iter().zip(&inputs) {
+        let own = modes.features(inputs, example.run.times, recipe, Some(example.snapshots.steps));
+        own.rows().for_each(|row| features.push(row));
+    }
+    let (varying, products) = multiply(examples, &features, &groups, &settings)?;
+    let solver = Ridge::new(&products, &goal.coefficients, PRODUCTS)?;
+    progress.report(2, 3, None)?;
+
+    let weights: Vec<f64> = examples.iter().flat_map(|example| step_weights(example.snapshots.steps)).collect();
+    let mut power = [fixed.unwrap_or(settings.ridge()).log10()];
+    let strides: &[f64] = if fixed.is_none() && examples.len() > 2 { &[1.0] } else { &[] };
+    let mut tried: Vec<(f64, Option<Series>)> = Vec::new();
+    tuning::descend(&mut power, strides, &mut |power| {
+        let misses = solver.without_groups(10_f64.powf(power[0]), &groups);
+        let cost = misses.as_ref().map_or(f64::MAX, |misses| tuning::weighted_norm(misses.view(), &weights));
+        tried.push((power[0], misses));
+        cost
+    });
+    let misses = tried.into_iter().find(|(at, _)| *at == power[0]).and_then(|(_, misses)| misses);
+    let held_out = misses.map(|misses| dense::product(minus(&goal.coefficients, &misses).view(), goal.basis.view()));
+    let ridge = 10_f64.powf(power[0]);
+    let summary = Summary::default().fact("ridge", ridge).fact("rates", settings.similarity().rates);
+    let (weights, basis) = compress(&solver.weights(ridge), &products, &goal, ridge)?;
+    Ok(Fitted { filter: Filter::new(modes, recipe, Some(varying), weights, basis), held_out, spread: None, summary })
+}
+
+/// The strongest products of a combination of features with a function of the parameters.
+fn multiply(
+    examples: &[Example],
+    features: &Series,
+    groups: &[Range<usize>],
+    settings: &Settings,
+) -> Result<(Varying, Series)> {
+    let tolerance = settings.ridge() / 100.0;
+    let svd = dense::leading(features.view(), tolerance, 192)?;
+    let runs: Vec<&[f64]> = examples.iter().map(|example| example.run.parameters).collect();
+    let (functions, sizes) = Functions::new(settings.similarity(), &runs)?;
+    let strength = |&(feature, function): &(usize, usize)| svd.values[feature] * sizes[function];
+    let mut pairs: Vec<_> = (0..svd.values.len()).flat_map(|a| (0..sizes.len()).map(move |b| (a, b))).collect();
+    pairs.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
+    let strong = pairs.iter().take_while(|pair| strength(pair) > tolerance * strength(&(0, 0))).count();
+    pairs.truncate(strong.clamp(1, PRODUCTS.max(2 * PRODUCTS * PRODUCTS / features.len()).min(3 * PRODUCTS)));
+
+    let combined = dense::row_products(features.view(), svd.right.view());
+    let mut products = Series::zeros(0, pairs.len());
+    for (parameters, group) in runs.iter().zip(groups) {
+        let values = functions.at(parameters);
+        for row in rows(&combined, group).rows() {
+            products
+                .push(&pairs.iter().map(|&(feature, function)| row[feature] * values[function]).collect::<Vec<_>>());
+        }
+    }
+    Ok((Varying { functions, combinations: svd.right, pairs }, products))
+}
+
+/// Drops the spatial shapes that are too weak in the fit to matter beside the ridge, for a small model file.
+fn compress(weights: &Series, products: &Series, goal: &Goal, ridge: f64) -> Result<(Series, Series)> {
+    let fit = dense::product(products.view(), weights.view());
+    let kept = dense::leading(fit.view(), ridge.min(1e-5), usize::MAX)?.right;
+    Ok((dense::row_products(weights.view(), kept.view()), dense::product(kept.view(), goal.basis.view())))
+}
+
+fn groups(lengths: impl Iterator<Item = usize>) -> Vec<Range<usize>> {
+    let range = |start: &mut usize, length| Some(std::mem::replace(start, *start + length)..*start);
+    lengths.scan(0, range).collect()
+}
+
+/// In a run that was left out, a snapshot's own step counts as well as the gaps beside it.
+fn step_weights(steps: &[usize]) -> Vec<f64> {
+    tuning::gap_weights(steps).into_iter().map(|weight| weight + 1.0).collect()
+}
+
+fn spaced(count: usize, limit: usize) -> impl Iterator<Item = usize> {
+    let taken = count.min(limit);
+    (0..taken).map(move |at| at * (count - 1) / (taken - 1).max(1))
+}
+
+/// The snapshots that tuning looks at.
+struct Sample<'a> {
+    runs: Vec<&'a [f64]>,
+    groups: Vec<Range<usize>>,
+    /// The features' Gram matrix by origin: for each power, from the modes and from the constant.
+    grams: Vec<Series>,
+    goal: Series,
+    weights: Vec<f64>,
+}
+
+impl<'a> Sample<'a> {
+    fn new(examples: &[Example<'a>], inputs: &[Series], modes: &Modes, (goal, all): (&Goal, &[Range<usize>])) -> Self {
+        let recipe = Recipe { modes: modes.strengths.len(), constant: 1.0, curvature: 1.0 };
+        let mut features = Series::zeros(0, modes.width(recipe));
+        let (mut runs, mut lengths, mut taken, mut weights) = (vec![], vec![], vec![], vec![]);
+        for run in spaced(examples.len(), SAMPLE_RUNS) {
+            let (example, limit) = (&examples[run], SAMPLE_ROWS / examples.len().min(SAMPLE_RUNS));
+            let kept: Vec<usize> = spaced(all[run].len(), limit).collect();
+            let steps: Vec<usize> = kept.iter().map(|&row| example.snapshots.steps[row]).collect();
+            modes
+                .features(&inputs[run], example.run.times, recipe, Some(&steps))
+                .rows()
+                .for_each(|row| features.push(row));
+            taken.extend(kept.iter().map(|row| all[run].start + row));
+            weights.extend(step_weights(&steps));
+            runs.push(example.run.parameters);
+            lengths.push(steps.len());
+        }
+        let gram = |origin: (usize, bool)| {
+            let own: Vec<usize> = (0..features.width()).filter(|&at| recipe.origin(at) == origin).collect();
+            let part: Vec<f64> = features.rows().flat_map(|row| own.iter().map(|&at| row[at])).collect();
+            dense::row_products(Series::new(&part[..], own.len()), Series::new(&part[..], own.len()))
+        };
+        let grams = (0..3).flat_map(|power| [(power, false), (power, true)]).map(gram).collect();
+        Self {
+            runs,
+            groups: groups(lengths.into_iter()),
+            grams,
+            goal: columns(&goal.coefficients.select(&taken), 32),
+            weights,
+        }
+    }
+
+    /// The error on runs left out; `None` where the kernel matrix is singular to rounding.
+    fn cost(&self, settings: &Settings) -> Option<f64> {
+        let size = self.goal.len();
+        let mut kernel = Series::zeros(size, size);
+        for (at, gram) in self.grams.iter().enumerate() {
+            let weight = settings.curvature().powi(at as i32 / 2) * settings.constant().powi(at as i32 % 2);
+            kernel.values_mut().iter_mut().zip(gram.values()).for_each(|(sum, value)| *sum += weight * weight * value);
+        }
+        let similarity = settings.similarity();
+        for (a, own) in self.runs.iter().zip(&self.groups) {
+            for (b, other) in self.runs.iter().zip(&self.groups) {
+                let factor = similarity.between(a, b);
+                own.clone()
+                    .for_each(|row| kernel.row_mut(row)[other.clone()].iter_mut().for_each(|value| *value *= factor));
+            }
+        }
+        let nugget = settings.ridge().powi(2) * (0..size).map(|at| kernel.row(at)[at]).sum::<f64>();
+        (0..size).for_each(|at| kernel.row_mut(at)[at] += nugget);
+        let root = dense::cholesky_inverse(kernel.view())?;
+        let residuals = dense::column_products(root.view(), dense::product(root.view(), self.goal.view()).view());
+        let misses = solve_groups(&residuals, &self.groups, |group| {
+            let part: Vec<f64> = root.rows().skip(group.start).flat_map(|row| &row[group.clone()]).copied().collect();
+            dense::column_products(Series::new(&part[..], group.len()), Series::new(&part[..], group.len()))
+        })?;
+        Some(tuning::weighted_norm(misses.view(), &self.weights))
+    }
+}

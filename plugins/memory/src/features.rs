@@ -1,0 +1,111 @@
+//! From a coarse run to its modes, and from those to fading memories.
+
+use fidelift_fem::dense;
+use fidelift_plugin::{Example, Result, Run, Series};
+
+/// The most coarse states that the modes are taken from.
+const SAMPLE: usize = 1500;
+
+pub struct Modes {
+    /// The leading singular vectors, each over the root of its singular value.
+    pub basis: Series,
+    /// Their singular values, over the first.
+    pub strengths: Vec<f64>,
+    /// The memories' time constants.
+    pub spans: Vec<f64>,
+}
+
+/// Which features a filter reads.
+#[derive(Clone, Copy)]
+pub struct Recipe {
+    pub modes: usize,
+    /// The size of a constant input. It lets a discrepancy start, or drift, without a cause in the coarse run.
+    pub constant: f64,
+    /// The weight of each power of the leading mode that multiplies the others; 0 for a linear filter.
+    pub curvature: f64,
+}
+
+impl Modes {
+    pub fn new(examples: &[Example], limit: usize, memories: Option<usize>) -> Result<Self> {
+        let stride = examples.iter().map(|example| example.run.times.len()).sum::<usize>().div_ceil(SAMPLE);
+        let mut sample = Series::zeros(0, examples[0].run.low.width());
+        for (index, example) in examples.iter().enumerate() {
+            let low = example.run.low;
+            // Each run starts at another offset, and the first steps hold shapes that soon fade.
+            let taken = |step: &usize| (step + index).is_multiple_of(stride) || *step < 16 / examples.len();
+            for step in (0..low.len()).filter(taken) {
+                sample.push(&low.row(step).iter().zip(low.row(0)).map(|(now, start)| now - start).collect::<Vec<_>>());
+            }
+        }
+        let svd = dense::leading(sample.view(), 1e-9, limit)?;
+        let size = svd.left.rows().map(|row| row[0].abs()).fold(0.0, f64::max) * svd.values[0];
+        // The host scales the states to about 1, so anything this small is rounding in a constant run.
+        let moves = size > 1e-9;
+        let strengths: Vec<f64> =
+            svd.values.iter().map(|value| if moves { value / svd.values[0] } else { 1.0 }).collect();
+        let mut basis = svd.right;
+        for (row, strength) in basis.rows_mut().zip(&strengths) {
+            let factor = if moves { 1.0 / (size * strength.sqrt()) } else { 0.0 };
+            row.iter_mut().for_each(|value| *value *= factor);
+        }
+        Ok(Self { basis, strengths, spans: spans(examples, memories) })
+    }
+
+    /// Each mode's departure from the initial state, at each step. The first reaches about 1.
+    pub fn of(&self, run: &Run) -> Series {
+        let mut modes = dense::row_products(run.low, self.basis.view());
+        let start = modes.row(0).to_vec();
+        modes.rows_mut().for_each(|row| row.iter_mut().zip(&start).for_each(|(mode, start)| *mode -= start));
+        modes
+    }
+
+    /// A row for each step that is `wanted`: the inputs, then one memory of them for each span.
+    pub fn features(&self, modes: &Series, times: &[f64], recipe: Recipe, wanted: Option<&[usize]>) -> Series {
+        let (count, inputs) = (recipe.modes + 1, recipe.inputs());
+        let mut features = Series::zeros(0, self.width(recipe));
+        let mut row = vec![0.0; features.width()];
+        for (step, modes) in modes.rows().enumerate() {
+            let (now, memories) = row.split_at_mut(inputs);
+            now[..recipe.modes].copy_from_slice(&modes[..recipe.modes]);
+            now[recipe.modes] = recipe.constant;
+            (count..inputs).for_each(|at| now[at] = now[at - count] * recipe.curvature * modes[0]);
+            let elapsed = times[step] - times[step.saturating_sub(1)];
+            for (memory, span) in memories.chunks_exact_mut(inputs).zip(&self.spans) {
+                let share = -(-elapsed / span).exp_m1();
+                memory.iter_mut().zip(&*now).for_each(|(memory, now)| *memory += share * (now - *memory));
+            }
+            if wanted.is_none_or(|steps| steps.binary_search(&step).is_ok()) {
+                features.push(&row);
+            }
+        }
+        features
+    }
+
+    pub fn width(&self, recipe: Recipe) -> usize {
+        recipe.inputs() * (1 + self.spans.len())
+    }
+}
+
+impl Recipe {
+    fn inputs(self) -> usize {
+        (self.modes + 1) * if self.curvature > 0.0 { 3 } else { 1 }
+    }
+
+    /// The power of the leading mode in a feature, and whether it stems from the constant input.
+    pub fn origin(self, feature: usize) -> (usize, bool) {
+        let input = feature % self.inputs();
+        (input / (self.modes + 1), input % (self.modes + 1) == self.modes)
+    }
+}
+
+/// From just under one step to half the longest run, each about 2.3 times the one before.
+fn spans(examples: &[Example], count: Option<usize>) -> Vec<f64> {
+    let runs = || examples.iter().map(|example| example.run.times);
+    let mut steps: Vec<f64> = runs().flat_map(|times| times.windows(2).map(|pair| pair[1] - pair[0])).collect();
+    steps.sort_by(f64::total_cmp);
+    let shortest = 0.83 * steps.get(steps.len() / 8).copied().filter(|step| *step > 0.0).unwrap_or(1.0);
+    let longest = runs().map(|times| times[times.len() - 1] - times[0]).fold(0.0, f64::max) / 2.0;
+    let ratio = (longest / shortest).max(2.0);
+    let count = count.unwrap_or((1.5 + ratio.log(2.3)).min(10.0) as usize);
+    (0..count).map(|at| shortest * ratio.powf(at as f64 / (count - 1).max(1) as f64)).collect()
+}

@@ -1,0 +1,156 @@
+//! The trained filter: its prediction, and its saved form.
+
+use fidelift_fem::dense;
+use fidelift_plugin::{Error, Result, Run, Series, Summary, Trained};
+
+use crate::features::{Modes, Recipe};
+use crate::ridge::rows;
+use crate::similarity::{Functions, Similarity};
+
+const FORMAT: u64 = 1;
+
+pub struct Filter {
+    modes: Modes,
+    recipe: Recipe,
+    varying: Option<Varying>,
+    /// From the features, or in a family their products, to the coefficients of `shapes`.
+    weights: Series,
+    shapes: Series,
+}
+
+/// How a family's weights depend on the parameters.
+pub struct Varying {
+    pub functions: Functions,
+    /// The combinations of features that training saw, as rows.
+    pub combinations: Series,
+    /// For each row of weights, its combination and its function.
+    pub pairs: Vec<(usize, usize)>,
+}
+
+impl Filter {
+    pub fn new(mut modes: Modes, recipe: Recipe, varying: Option<Varying>, weights: Series, shapes: Series) -> Self {
+        modes.basis = rows(&modes.basis, &(0..recipe.modes)).owned();
+        Self { modes, recipe, varying, weights, shapes }
+    }
+
+    pub fn restore(saved: &[u8]) -> Result<Self> {
+        Self::assemble(dense::unpack(FORMAT, saved)?)
+            .ok_or_else(|| Error::input("the saved model is not one of memory"))
+    }
+
+    fn assemble(mut matrices: Vec<Series>) -> Option<Self> {
+        let family = matrices.split_off(matrices.len().min(5));
+        let [recipe, spans, basis, weights, shapes] = matrices.try_into().ok()?;
+        let &[constant, curvature] = recipe.values() else { return None };
+        let recipe = Recipe { modes: basis.len(), constant, curvature };
+        let modes = Modes { basis, strengths: Vec::new(), spans: spans.into_values() };
+        let varying = if family.is_empty() { None } else { Some(Varying::assemble(family, modes.width(recipe))?) };
+        let whole = recipe.modes > 0
+            && weights.len() == varying.as_ref().map_or(modes.width(recipe), |varying| varying.pairs.len())
+            && weights.width() == shapes.len();
+        whole.then_some(Self { modes, recipe, varying, weights, shapes })
+    }
+}
+
+impl Varying {
+    fn assemble(matrices: Vec<Series>, features: usize) -> Option<Self> {
+        let [kernel, centres, projection, combinations, pairs] = matrices.try_into().ok()?;
+        let (&amplitude, rates) = kernel.values().split_first()?;
+        let pairs: Vec<_> = pairs.values().chunks_exact(2).map(|pair| (pair[0] as usize, pair[1] as usize)).collect();
+        let whole = combinations.width() == features
+            && (centres.len(), centres.width()) == (projection.width(), 1 + rates.len())
+            && pairs.iter().all(|&(feature, function)| feature < combinations.len() && function < projection.len());
+        let functions = Functions { similarity: Similarity { amplitude, rates: rates.to_vec() }, centres, projection };
+        whole.then_some(Self { functions, combinations, pairs })
+    }
+
+    /// The weights on the plain features, at these parameters.
+    fn weights(&self, weights: &Series, parameters: &[f64]) -> Series {
+        let values = self.functions.at(parameters);
+        let mut combined = Series::zeros(self.combinations.len(), weights.width());
+        for (&(feature, function), row) in self.pairs.iter().zip(weights.rows()) {
+            combined.row_mut(feature).iter_mut().zip(row).for_each(|(sum, weight)| *sum += values[function] * weight);
+        }
+        dense::column_products(self.combinations.view(), combined.view())
+    }
+}
+
+impl Trained for Filter {
+    fn predict(&self, run: &Run) -> Result<Series> {
+        let parameters = self.varying.as_ref().map(|varying| varying.functions.similarity.rates.len());
+        if run.low.width() != self.modes.basis.width() || parameters.is_some_and(|count| count != run.parameters.len())
+        {
+            return Err(Error::input("the run has another coarse mesh or other parameters than those of training"));
+        }
+        let features = self.modes.features(&self.modes.of(run), run.times, self.recipe, None);
+        let own = self.varying.as_ref().map(|varying| varying.weights(&self.weights, run.parameters));
+        let coefficients = dense::product(features.view(), own.as_ref().unwrap_or(&self.weights).view());
+        Ok(dense::product(coefficients.view(), self.shapes.view()))
+    }
+
+    fn save(&self) -> Result<Vec<u8>> {
+        let column = |values: Vec<f64>| Series::new(values, 1);
+        let (recipe, spans) =
+            (column(vec![self.recipe.constant, self.recipe.curvature]), column(self.modes.spans.clone()));
+        let mut matrices = [&recipe, &spans, &self.modes.basis, &self.weights, &self.shapes].map(Series::view).to_vec();
+        let (kernel, indices);
+        if let Some(Varying { functions, combinations, pairs }) = &self.varying {
+            kernel = column([&[functions.similarity.amplitude], &functions.similarity.rates[..]].concat());
+            indices = column(pairs.iter().flat_map(|&(feature, function)| [feature as f64, function as f64]).collect());
+            matrices
+                .extend([&kernel, &functions.centres, &functions.projection, combinations, &indices].map(Series::view));
+        }
+        Ok(dense::pack(FORMAT, &matrices))
+    }
+
+    fn parameters(&self) -> u64 {
+        let combinations = self.varying.iter().map(|varying| &varying.combinations);
+        [&self.modes.basis, &self.weights, &self.shapes]
+            .into_iter()
+            .chain(combinations)
+            .map(|it| it.values().len() as u64)
+            .sum()
+    }
+}
+
+/// A filter with what only its training knows.
+pub struct Fitted {
+    pub filter: Filter,
+    pub held_out: Option<Series>,
+    /// The modes of the one run of training, and the spread on that run.
+    pub spread: Option<(Series, Series)>,
+    pub summary: Summary,
+}
+
+impl Trained for Fitted {
+    fn predict(&self, run: &Run) -> Result<Series> {
+        self.filter.predict(run)
+    }
+
+    fn save(&self) -> Result<Vec<u8>> {
+        self.filter.save()
+    }
+
+    fn parameters(&self) -> u64 {
+        self.filter.parameters()
+    }
+
+    fn spread(&self, run: &Run) -> Result<Option<Series>> {
+        let modes = &self.filter.modes;
+        let same = |trained: &Series| {
+            (run.low.len(), run.low.width()) == (trained.len(), modes.basis.width())
+                && modes.of(run).rows().zip(trained.rows()).all(|(a, b)| (a[0] - b[0]).abs() < 1e-9)
+        };
+        Ok(self.spread.as_ref().filter(|(trained, _)| same(trained)).map(|(_, spread)| spread.clone()))
+    }
+
+    fn held_out(&self) -> Result<Option<Series>> {
+        Ok(self.held_out.clone())
+    }
+
+    fn summary(&self) -> Summary {
+        let Filter { recipe, modes, .. } = &self.filter;
+        let summary = self.summary.clone().fact("modes", recipe.modes).fact("memories", modes.spans.len());
+        summary.fact("constant", recipe.constant).fact("curvature", recipe.curvature)
+    }
+}
