@@ -1,8 +1,11 @@
 //! Learns the difference between a coarse and a fine simulation, and corrects the coarse one.
 
 mod folders;
+mod formats;
 mod geometry;
+mod inspect;
 mod learning;
+mod results;
 
 mod registry;
 

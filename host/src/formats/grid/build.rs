@@ -1,0 +1,208 @@
+//! From a mesh as the file holds it to clean simplices.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use fidelift_plugin::{Error, Mesh, Result};
+
+use super::groups::{self, Tagged};
+use super::user::UserMesh;
+use super::{Grid, NONE, coincident, simplex};
+use crate::formats::Raw;
+use crate::formats::cells::{Cells, Point, length, minus};
+
+/// Past this, a cube of a length could overflow.
+const LARGEST_COORDINATE: f64 = 1e60;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Outputs leave out the points that no cell uses.
+    Solving,
+    /// Outputs keep every point, so that they line up with the user's own arrays.
+    Results,
+}
+
+/// The cells of the highest dimension, counted as the file has them.
+#[derive(Debug, Default)]
+pub struct Census {
+    pub nodes: usize,
+    pub cells: usize,
+    pub measure: f64,
+    pub cell_types: BTreeMap<String, usize>,
+}
+
+pub struct Built {
+    pub grid: Grid,
+    pub census: Census,
+    /// For each point of the file its node in the mesh, or [`NONE`].
+    node_of: Vec<u32>,
+}
+
+impl Built {
+    pub fn new(raw: Raw, path: &Path, purpose: Purpose) -> Result<Self> {
+        let mut built = build(raw, purpose).map_err(|error| error.context(path.display()))?;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        built.grid.notices.iter_mut().for_each(|notice| *notice = format!("{name}: {notice}"));
+        built.grid.mesh.name = name.into_owned();
+        Ok(built)
+    }
+
+    /// The mesh's node for each of the file's points that has one.
+    pub fn nodes(&self) -> Vec<Option<u32>> {
+        self.node_of.iter().map(|&node| (node != NONE).then_some(node)).collect()
+    }
+}
+
+fn build(mut raw: Raw, purpose: Purpose) -> Result<Built> {
+    let (dimension, Tagged { cells, membership }, facets) = sort_cells(&mut raw)?;
+    let used = marks(raw.points.len(), &cells.nodes);
+    let wild = |point: &Point| point.iter().any(|value| value.is_nan() || value.abs() > LARGEST_COORDINATE);
+    if let Some(point) = raw.points.iter().find(|point| wild(point)) {
+        return Err(Error::input(format!("a point has the coordinates {point:?}")));
+    }
+    let mut first = coincident::first_at_position(&raw.points, &used);
+    let merged = |first: &[u32]| (0..).zip(first).filter(|&(index, &other)| other < index).count();
+    let slits = match merged(&first) {
+        0 => 0,
+        _ => coincident::keep_slits(&mut first, &cells, &marks(raw.points.len(), &facets.cells.nodes)),
+    };
+    let repeats = coincident::repeated_cells(&cells, &first);
+    let Split { mut simplices, starts, flat, mut census } = split(&raw.points, &cells, dimension, &first, &repeats);
+    if simplices.is_empty() {
+        return Err(Error::input("every cell is flat, with no length, area or volume"));
+    }
+    let unused = used.iter().filter(|&&used| !used).count();
+    census.nodes = used.len() - unused - if raw.in_pieces { merged(&first) } else { 0 };
+
+    let (points, node_of) = renumber(&raw.points, &mut simplices, &first);
+    let mut mesh = Mesh::new(dimension, points, simplices);
+    mesh.regions = groups::regions(&raw, dimension, &membership, &starts, &repeats);
+    mesh.boundaries = groups::boundaries(&raw, dimension, &facets, &node_of);
+
+    let curved = cells.kinds.iter().filter(|kind| usize::from(kind.nodes) > kind.shape.corners()).count();
+    let notices = [
+        (curved, "cells of second or higher order are read by their corners"),
+        (if raw.in_pieces { 0 } else { merged(&first) }, "duplicated points were merged"),
+        (slits, "duplicated points on named boundaries were kept apart, as a slit"),
+        (if raw.in_pieces { 0 } else { unused }, "points belong to no cell, and take no part"),
+        (repeats.len(), "cells that are listed again count once"),
+        (flat, "cells with no length, area or volume were left out"),
+        (raw.ghosts, "ghost cells were left out"),
+    ];
+    let notices = notices.iter().filter(|notice| notice.0 > 0).map(|(count, what)| format!("{count} {what}")).collect();
+
+    let shown: Vec<u32> = match purpose {
+        _ if raw.in_pieces => first,
+        Purpose::Results => (0..used.len() as u32).collect(),
+        Purpose::Solving => (0..).zip(used).map(|(index, used)| if used { index } else { NONE }).collect(),
+    };
+    let same_nodes = (0..).zip(&shown).filter(|&(index, &other)| index == other).count() == mesh.node_count();
+    let same_cells = cells.kinds.iter().all(|kind| usize::from(kind.nodes) == dimension + 1);
+    let user = (!same_nodes || !same_cells)
+        .then(|| UserMesh::new(&mesh, &raw.points, without(&cells, &repeats), &node_of, &shown));
+    Ok(Built { grid: Grid { mesh, notices, user }, census, node_of })
+}
+
+fn marks(count: usize, indices: &[u32]) -> Vec<bool> {
+    let mut marks = vec![false; count];
+    indices.iter().for_each(|&index| marks[index as usize] = true);
+    marks
+}
+
+/// Takes the cells out of `raw`: the highest dimension, its cells, and the facets that are in a group.
+fn sort_cells(raw: &mut Raw) -> Result<(usize, Tagged, Tagged)> {
+    let (all, membership) = (std::mem::take(&mut raw.cells), std::mem::take(&mut raw.membership));
+    if let Some(node) = all.nodes.iter().find(|&&node| node as usize >= raw.points.len()) {
+        return Err(Error::input(format!("a cell uses point {node}, but there are {} points", raw.points.len())));
+    }
+    let dimension = all.kinds.iter().map(|kind| kind.shape.dimension()).max().unwrap_or(0);
+    if dimension == 0 {
+        return Err(Error::input("the file has no lines, surface cells or volume cells")
+            .help("Gmsh saves only the cells of physical groups, if there are any: put the domain in one"));
+    }
+    let (mut cells, mut facets) = (Tagged::default(), Tagged::default());
+    cells.cells.nodes.reserve(all.nodes.len());
+    for (index, (kind, nodes)) in all.iter().enumerate() {
+        let place = membership.get(index);
+        let grouped = || place.is_some_and(|&place| !raw.memberships[place as usize].is_empty());
+        let target = match dimension - kind.shape.dimension() {
+            0 => &mut cells,
+            1 if grouped() => &mut facets,
+            _ => continue,
+        };
+        target.cells.push(kind, nodes);
+        target.membership.extend(place);
+    }
+    Ok((dimension, cells, facets))
+}
+
+struct Split {
+    simplices: Vec<u32>,
+    /// Where each cell's simplices start, and where the last's end.
+    starts: Vec<u32>,
+    /// The number of cells that gave no simplex.
+    flat: usize,
+    census: Census,
+}
+
+fn split(points: &[Point], cells: &Cells, dimension: usize, first: &[u32], repeats: &[(usize, usize)]) -> Split {
+    let mut simplices = Vec::with_capacity(cells.nodes.len());
+    let mut starts = Vec::with_capacity(cells.len() + 1);
+    let (mut flat, mut measure, mut kinds) = (0, 0.0, BTreeMap::new());
+    let mut repeated = repeats.iter().map(|repeat| repeat.0).peekable();
+    for (index, (kind, nodes)) in cells.iter().enumerate() {
+        let before = simplices.len();
+        starts.push((before / (dimension + 1)) as u32);
+        if repeated.next_if_eq(&index).is_some() {
+            continue;
+        }
+        let mut corners = [0; 8];
+        let corners = &mut corners[..kind.shape.corners()];
+        corners.iter_mut().zip(nodes).for_each(|(corner, &node)| *corner = first[node as usize]);
+        let whole = kind.shape.measure(corners, points);
+        kind.shape.split_cell(corners, points, &mut |part| {
+            let size = if kind.shape.is_simplex() { whole } else { simplex(dimension).measure(part, points) };
+            let edge = |&node: &u32| length(minus(points[node as usize], points[part[0] as usize]));
+            // Against the product of its edges, so that a thin boundary layer is not taken for flat.
+            if size > 1e-14 * part[1..].iter().map(edge).product::<f64>() {
+                simplices.extend_from_slice(part);
+            }
+        });
+        flat += usize::from(simplices.len() == before);
+        measure += whole;
+        *kinds.entry(kind).or_insert(0) += 1;
+    }
+    starts.push((simplices.len() / (dimension + 1)) as u32);
+    let mut census = Census { cells: cells.len() - repeats.len(), measure, ..Census::default() };
+    for (kind, count) in kinds {
+        let nodes = if usize::from(kind.nodes) > kind.shape.corners() { kind.nodes.to_string() } else { String::new() };
+        *census.cell_types.entry(format!("{}{nodes}", kind.shape.name())).or_default() += count;
+    }
+    Split { simplices, starts, flat, census }
+}
+
+/// Numbers the points that simplices use in the file's order, which keeps the order that splitting relied on.
+fn renumber(points: &[Point], simplices: &mut [u32], first: &[u32]) -> (Vec<Point>, Vec<u32>) {
+    let mut kept = Vec::with_capacity(points.len());
+    let mut node_of = vec![NONE; points.len()];
+    for (index, is_corner) in marks(points.len(), simplices).into_iter().enumerate() {
+        if is_corner {
+            node_of[index] = kept.len() as u32;
+            kept.push(points[index]);
+        } else if first[index] != NONE {
+            node_of[index] = node_of[first[index] as usize];
+        }
+    }
+    simplices.iter_mut().for_each(|node| *node = node_of[*node as usize]);
+    (kept, node_of)
+}
+
+fn without(cells: &Cells, repeats: &[(usize, usize)]) -> Cells {
+    let mut kept = Cells::default();
+    for (index, (kind, nodes)) in cells.iter().enumerate() {
+        if repeats.binary_search_by_key(&index, |repeat| repeat.0).is_err() {
+            kept.push(kind, nodes);
+        }
+    }
+    kept
+}
