@@ -1,16 +1,57 @@
-//! Finite elements for fidelift plugins.
+//! Finite elements for fidelift plugins: first-order elements on lines, triangles and tetrahedra.
+//!
+//! A physics is a struct of options, such as [`Coefficient`] and [`Condition`], that states its [`Equation`].
+//! Checks, assembly, solvers and time stepping follow from that.
+//!
+//! ```
+//! use fidelift_fem::{Coefficient, Condition, Equation, FirstOrder};
+//! use fidelift_plugin::{PhysicsModel, Problem, Result, Stepper};
+//!
+//! /// Diffusion: ∂u/∂t − ∇·(D∇u) = 0.
+//! #[derive(serde::Deserialize, schemars::JsonSchema)]
+//! #[serde(deny_unknown_fields)]
+//! struct Diffusion {
+//!     /// D, the diffusivity.
+//!     diffusivity: Coefficient,
+//!     /// Concentrations and fluxes.
+//!     boundaries: Vec<Condition>,
+//! }
+//!
+//! impl PhysicsModel for Diffusion {
+//!     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>> {
+//!         Equation::first_order(FirstOrder::Bdf2)
+//!             .mass("storage", &1.0.into())
+//!             .diffusion("diffusivity", &self.diffusivity)
+//!             .boundaries(&self.boundaries)
+//!             .start(problem)
+//!     }
+//! }
+//! ```
+//!
+//! [`Scope`] evaluates a manifest's expressions, [`Norm`] measures states, [`Locator`] finds points in a mesh, and
+//! [`dense`] has the dense algebra that learning plugins need.
 
+mod assembly;
+mod coefficient;
+pub mod dense;
+mod equation;
 mod expression;
+mod linear;
+mod model;
 mod norm;
+mod options;
 mod pattern;
+mod quadrature;
+mod search;
 mod simplex;
+mod term;
+mod time;
 
+pub use coefficient::Coefficient;
+pub use equation::Equation;
 pub use expression::{Expression, Scope};
 pub use norm::Norm;
-pub use simplex::cell_measure;
-
-mod search;
-
+pub use options::{Condition, FirstOrder, Iteration, PointSource, SecondOrder, Solver};
 pub use search::{Location, Locator, Simplex};
-pub mod dense;
-pub mod tuning;
+pub use simplex::cell_measure;
+pub use term::Shape;

@@ -1,6 +1,7 @@
 //! The L2 norm over a mesh.
 
 use fidelift_plugin::{Gram, Mesh};
+use nalgebra_sparse::CsrMatrix;
 
 use crate::cell_measure;
 use crate::pattern::Pattern;
@@ -12,11 +13,7 @@ use crate::pattern::Pattern;
 /// assert_eq!(fidelift_fem::Norm::new(&mesh).gram().norm(&[2.0, 2.0]), 6.0);
 /// ```
 #[derive(Clone, Debug)]
-pub struct Norm {
-    offsets: Vec<usize>,
-    columns: Vec<usize>,
-    values: Vec<f64>,
-}
+pub struct Norm(CsrMatrix<f64>);
 
 impl Norm {
     /// Assembles the matrix.
@@ -33,11 +30,14 @@ impl Norm {
             }
         }
         let columns = pattern.columns.iter().map(|&column| column as usize).collect();
-        Self { offsets: pattern.offsets, columns, values }
+        let matrix =
+            CsrMatrix::try_from_csr_data(mesh.node_count(), mesh.node_count(), pattern.offsets, columns, values);
+        Self(matrix.expect("a pattern's rows are sorted"))
     }
 
     /// The matrix, borrowed.
     pub fn gram(&self) -> Gram<'_> {
-        Gram { offsets: &self.offsets, columns: &self.columns, values: &self.values }
+        let (offsets, columns, values) = self.0.csr_data();
+        Gram { offsets, columns, values }
     }
 }

@@ -38,6 +38,22 @@ impl Pattern {
         pattern
     }
 
+    /// The same graph, with node `order[i]` as node `i`; `position` is the inverse of `order`.
+    pub fn renumbered(&self, order: &[u32], position: &[u32]) -> Self {
+        let mut pattern = Self { offsets: vec![0], columns: Vec::with_capacity(self.columns.len()) };
+        for &old in order {
+            let first = pattern.columns.len();
+            pattern.columns.extend(self.row(old as usize).iter().map(|&column| position[column as usize]));
+            pattern.columns[first..].sort_unstable();
+            pattern.offsets.push(pattern.columns.len());
+        }
+        pattern
+    }
+
+    pub fn size(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
     pub fn range(&self, row: usize) -> Range<usize> {
         self.offsets[row]..self.offsets[row + 1]
     }

@@ -25,6 +25,27 @@ pub(crate) fn measure(points: &[Vector], nodes: &[u32]) -> f64 {
     }
 }
 
+/// The gradients of a cell's shape functions, which lie in the cell's own line or plane.
+pub(crate) fn gradients<const N: usize>(corners: &[Vector; N]) -> [Vector; N] {
+    let edge = |to: usize| std::array::from_fn(|axis| corners[to][axis] - corners[0][axis]);
+    // The gradient for a corner is normal to the other edges, and rises by 1 along its own.
+    let scaled = |normal: Vector, to: usize| {
+        let scale = 1.0 / dot(normal, edge(to));
+        normal.map(|component| component * scale)
+    };
+    let mut gradients = [[0.0; 3]; N];
+    for to in 1..N {
+        let normal = match N {
+            2 => edge(1),
+            3 => cross(cross(edge(1), edge(2)), edge(3 - to)),
+            _ => cross(edge(to % 3 + 1), edge((to + 1) % 3 + 1)),
+        };
+        gradients[to] = scaled(normal, to);
+        gradients[0] = std::array::from_fn(|axis| gradients[0][axis] - gradients[to][axis]);
+    }
+    gradients
+}
+
 /// The length, area or volume of a cell.
 ///
 /// ```

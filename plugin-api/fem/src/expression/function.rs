@@ -184,7 +184,7 @@ impl Binary {
 }
 
 /// A piecewise-linear function's value and slope. It is constant past its ends.
-pub(crate) fn interpolate(points: &[[f64; 2]], x: f64) -> (f64, f64) {
+pub(super) fn interpolate(points: &[[f64; 2]], x: f64) -> (f64, f64) {
     match points.partition_point(|point| point[0] <= x) {
         _ if x.is_nan() => (x, x),
         0 => (points[0][1], 0.0),
@@ -195,4 +195,17 @@ pub(crate) fn interpolate(points: &[[f64; 2]], x: f64) -> (f64, f64) {
             (y0 + slope * (x - x0), slope)
         }
     }
+}
+
+/// The reluctivity H / B and its slope, from points (B in T, H in A/m).
+///
+/// H is linear from the origin to the first point and between points, and has the vacuum's slope past the last.
+pub(super) fn reluctivity(points: &[[f64; 2]], b: f64) -> (f64, f64) {
+    const VACUUM: f64 = 1.0 / (4e-7 * std::f64::consts::PI);
+    let ([first_b, first_h], [last_b, last_h]) = (points[usize::from(points[0][0] == 0.0)], points[points.len() - 1]);
+    if b <= first_b {
+        return (first_h / first_b, 0.0);
+    }
+    let (h, slope) = if b >= last_b { (last_h + VACUUM * (b - last_b), VACUUM) } else { interpolate(points, b) };
+    (h / b, (slope - h / b) / b)
 }

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::function::{Binary, Unary, interpolate};
+use super::function::{Binary, Unary, interpolate, reluctivity};
 use super::{Expression, Variable, Variables};
 
 /// One node. Its arguments are earlier nodes.
@@ -18,6 +18,8 @@ pub(super) enum Node {
     Unary(Unary, usize),
     Binary(Binary, usize, usize),
     Curve(usize, usize),
+    /// H / B of a B-H curve.
+    Reluctivity(usize, usize),
     /// The second argument where the first is not zero, else the third.
     If(usize, usize, usize),
 }
@@ -31,6 +33,7 @@ impl Node {
             Self::Unary(function, a) => Self::Unary(function, new(a)),
             Self::Binary(function, a, b) => Self::Binary(function, new(a), new(b)),
             Self::Curve(curve, a) => Self::Curve(curve, new(a)),
+            Self::Reluctivity(curve, a) => Self::Reluctivity(curve, new(a)),
             Self::If(test, a, b) => Self::If(new(test), new(a), new(b)),
         }
     }
@@ -49,8 +52,27 @@ impl Node {
             Self::Unary(function, a) => function.value(of(a)),
             Self::Binary(function, a, b) => function.value(of(a), of(b)),
             Self::Curve(curve, a) => interpolate(&curves[curve], of(a)).0,
+            Self::Reluctivity(curve, a) => reluctivity(&curves[curve], of(a)).0,
             Self::If(test, ..) if of(test).is_nan() => f64::NAN,
             Self::If(test, a, b) => of(if of(test) != 0.0 { a } else { b }),
+        }
+    }
+
+    /// The derivative by `u` or `b`, given the node's own value and the earlier nodes' values and derivatives.
+    pub fn slope(self, curves: &Curves, own: f64, values: &[f64], slopes: &[f64]) -> f64 {
+        // An argument that does not vary adds nothing, even where the function's own slope is infinite.
+        let chain = |outer: f64, argument: usize| if slopes[argument] == 0.0 { 0.0 } else { outer * slopes[argument] };
+        match self {
+            Self::Variable(Variable::Field | Variable::FluxDensity) => 1.0,
+            Self::Number(_) | Self::Variable(_) => 0.0,
+            Self::Unary(function, a) => chain(function.slope(values[a], own), a),
+            Self::Binary(function, a, b) => {
+                let [by_a, by_b] = function.slopes(values[a], values[b], own);
+                chain(by_a, a) + chain(by_b, b)
+            }
+            Self::Curve(curve, a) => chain(interpolate(&curves[curve], values[a]).1, a),
+            Self::Reluctivity(curve, a) => chain(reluctivity(&curves[curve], values[a]).1, a),
+            Self::If(test, a, b) => slopes[if values[test] != 0.0 { a } else { b }],
         }
     }
 }
@@ -59,7 +81,7 @@ impl Node {
 pub(super) struct Graph {
     pub nodes: Vec<Node>,
     pub variables: Vec<Variables>,
-    curves: Curves,
+    pub curves: Curves,
     known: HashMap<Node, usize>,
 }
 
@@ -81,6 +103,15 @@ impl Graph {
             self.variables.push(variables);
             self.nodes.len() - 1
         })
+    }
+
+    /// Adds a whole expression, and returns where each of its nodes went.
+    pub fn insert(&mut self, expression: &Expression) -> Vec<usize> {
+        let mut moved: Vec<usize> = Vec::new();
+        for node in &expression.nodes {
+            moved.push(self.add(node.with_arguments(|argument| moved[argument])));
+        }
+        moved
     }
 
     pub fn number(&mut self, number: f64) -> usize {

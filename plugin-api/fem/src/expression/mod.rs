@@ -3,6 +3,7 @@
 mod function;
 mod graph;
 mod scope;
+mod separate;
 mod syntax;
 
 use graph::{Curves, Node};
@@ -40,13 +41,21 @@ impl Variables {
     pub const NONE: Self = Self(0);
     pub const SPACE: Self = Self(0b111);
     pub const TIME: Self = Self(1 << Variable::Time as u8);
+    pub const FIELD: Self = Self(1 << Variable::Field as u8);
+    pub const FLUX_DENSITY: Self = Self(1 << Variable::FluxDensity as u8);
+    /// What makes a term nonlinear.
+    pub const STATE: Self = Self(Self::FIELD.0 | Self::FLUX_DENSITY.0);
 
     pub fn any(self, of: Self) -> bool {
         self.0 & of.0 != 0
     }
 
+    pub fn named(self) -> impl Iterator<Item = (&'static str, Variable)> {
+        Variable::NAMED.into_iter().take(6).filter(move |(_, variable)| self.any((*variable).into()))
+    }
+
     fn names(self) -> impl Iterator<Item = &'static str> {
-        Variable::NAMED[..6].iter().filter(move |(_, variable)| self.any((*variable).into())).map(|(name, _)| *name)
+        self.named().map(|(name, _)| name)
     }
 }
 
@@ -81,7 +90,26 @@ pub struct Expression {
 impl Expression {
     /// The value at a point and a time. It is NaN where the formula has no value.
     pub fn eval(&self, [x, y, z]: [f64; 3], time: f64) -> f64 {
-        self.with_values(&[x, y, z, time, 0.0, 0.0], |values, _| values[values.len() - 1])
+        self.value(&[x, y, z, time, 0.0, 0.0])
+    }
+
+    pub(crate) fn variables(&self) -> Variables {
+        self.variables
+    }
+
+    /// The value for `[x, y, z, t, u, b]`.
+    pub(crate) fn value(&self, variables: &[f64; 6]) -> f64 {
+        self.with_values(variables, |values, _| values[values.len() - 1])
+    }
+
+    /// The derivative by `u` or `b`, whichever the formula uses; zero at a cusp.
+    pub(crate) fn slope(&self, variables: &[f64; 6]) -> f64 {
+        self.with_values(variables, |values, slopes| {
+            for (index, node) in self.nodes.iter().enumerate() {
+                slopes[index] = node.slope(&self.curves, values[index], values, slopes);
+            }
+            Some(slopes[slopes.len() - 1]).filter(|slope| slope.is_finite()).unwrap_or(0.0)
+        })
     }
 
     /// The value, if it is the same everywhere and always.

@@ -77,7 +77,7 @@ impl Scope {
         }
         let error = Error::input(format!("this value cannot depend on {}", list(refused.names())));
         Err(match allowed {
-            _ if refused == Variable::FluxDensity.into() => {
+            _ if refused == Variables::FLUX_DENSITY => {
                 error.help("b is the flux density in a reluctivity; if you mean a parameter, add it to [parameters]")
             }
             Variables::NONE => error.help("give a number, or a formula of constant parameters"),
@@ -95,7 +95,9 @@ impl Scope {
                 Term::Name(name) if self.terms.contains_key(name) && parameters.insert(name) => {
                     pending.extend(&self.terms[name]);
                 }
-                Term::Call(name, _) if self.curves.contains_key(name) => _ = curves.insert(name),
+                Term::Call(name, _) | Term::Reluctivity(name) if self.curves.contains_key(name) => {
+                    _ = curves.insert(name)
+                }
                 _ => {}
             }
         }
@@ -142,6 +144,7 @@ impl Scope {
                 Term::Number(number) => graph.number(*number),
                 Term::Name(name) => self.name(graph, name)?,
                 Term::Call(name, count) => self.call(graph, name, &take(*count))?,
+                Term::Reluctivity(curve) => self.reluctivity(graph, curve)?,
                 Term::Unary(function) => graph.add(Node::Unary(*function, take(1)[0])),
                 Term::Binary(function) => fold(graph, *function, &take(2)),
             };
@@ -181,6 +184,17 @@ impl Scope {
             let known = self.terms.keys().map(String::as_str);
             error.suggest(name, known.clone().chain(RESERVED)).help(format!("the parameters are {}", list(known)))
         })
+    }
+
+    fn reluctivity(&self, graph: &mut Graph, name: &str) -> Result<usize> {
+        let Some(&curve) = self.curves.get(name) else {
+            return Err(Error::input(format!("unknown curve \"{name}\""))
+                .suggest(name, self.curves.keys())
+                .help("bh takes the name of a curve under [curves], whose points are [B, H]"));
+        };
+        check_magnetisation(&graph.curves[curve]).map_err(|error| error.context(format!("the B-H curve {name}")))?;
+        let flux_density = graph.add(Node::Variable(Variable::FluxDensity));
+        Ok(graph.add(Node::Reluctivity(curve, flux_density)))
     }
 
     fn functions(&self) -> impl Iterator<Item = &str> {
@@ -267,5 +281,21 @@ fn check_curve(points: &[[f64; 2]]) -> Result<()> {
                 .at(index + 1)
                 .help("list the points by ascending x; two with the same x make a jump"))
         }
+    }
+}
+
+fn check_magnetisation(points: &[[f64; 2]]) -> Result<()> {
+    const FORM: &str = "list points [B in T, H in A/m], both rising from [0, 0]";
+    let points = points.strip_prefix(&[[0.0, 0.0]]).unwrap_or(points);
+    let before = [[0.0, 0.0]].iter().chain(points);
+    if let Some((_, [b, h])) = before.zip(points).find(|(from, to)| to[0] <= from[0] || to[1] <= from[1]) {
+        return Err(Error::input(format!("it does not rise at B = {b}, H = {h}")).help(FORM));
+    }
+    match points.last() {
+        None => Err(Error::input("it has no point but the origin").help(FORM)),
+        Some([b, h]) if *b > 20.0 && b > h => {
+            Err(Error::input(format!("it ends at B = {b} T, H = {h} A/m, so its columns seem swapped")).help(FORM))
+        }
+        Some(_) => Ok(()),
     }
 }

@@ -13,6 +13,8 @@ pub(super) enum Term {
     Name(String),
     /// A function or a curve, and how many arguments it is given.
     Call(String, usize),
+    /// `bh(curve)`
+    Reluctivity(String),
     Unary(Unary),
     Binary(Binary),
 }
@@ -167,6 +169,13 @@ impl Parser<'_> {
         self.rest = rest;
         if !self.take("(") {
             self.terms.push(Term::Name(name.to_owned()));
+            return Ok(());
+        }
+        if let ("bh", Some((curve, rest))) = (name, self.rest.split_once(')'))
+            && is_name(curve.trim())
+        {
+            self.terms.push(Term::Reluctivity(curve.trim().to_owned()));
+            self.rest = rest;
             return Ok(());
         }
         let mut count = 0;

@@ -1,0 +1,105 @@
+//! Sparse matrices on a shared pattern, and the vector operations that go with them.
+
+use std::sync::Arc;
+
+use super::Threads;
+use crate::pattern::Pattern;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Matrix {
+    pub pattern: Arc<Pattern>,
+    pub values: Vec<f64>,
+}
+
+impl Matrix {
+    pub fn zeros(pattern: &Arc<Pattern>) -> Self {
+        Self { pattern: pattern.clone(), values: vec![0.0; pattern.columns.len()] }
+    }
+
+    pub fn size(&self) -> usize {
+        self.pattern.size()
+    }
+
+    /// The columns and values of one row.
+    #[inline]
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let range = self.pattern.range(row);
+        self.pattern.columns[range.clone()]
+            .iter()
+            .zip(&self.values[range])
+            .map(|(&column, &value)| (column as usize, value))
+    }
+
+    #[inline]
+    pub fn add_block<const N: usize>(&mut self, nodes: &[u32; N], block: &[[f64; N]; N]) {
+        for (&row, values) in nodes.iter().zip(block) {
+            for (&column, value) in nodes.iter().zip(values) {
+                self.values[self.pattern.place(row, column)] += value;
+            }
+        }
+    }
+
+    /// total += scale A x
+    pub fn add_product(&self, total: &mut [f64], scale: f64, x: &[f64], threads: &Threads) {
+        threads.split(total, |first, part| {
+            for (row, total) in (first..).zip(part) {
+                *total += scale * self.row(row).map(|(column, value)| value * x[column]).sum::<f64>();
+            }
+        });
+    }
+
+    /// Cuts these nodes loose: their rows and columns keep only the diagonal.
+    pub fn isolate(&mut self, nodes: &[u32]) {
+        for &node in nodes {
+            for (place, &other) in self.pattern.range(node as usize).zip(self.pattern.row(node as usize)) {
+                if other != node {
+                    self.values[place] = 0.0;
+                    self.values[self.pattern.place(other, node)] = 0.0;
+                } else if self.values[place] <= 0.0 {
+                    self.values[place] = 1.0;
+                }
+            }
+        }
+    }
+
+    /// Whether the matrix equals its transpose, but for rounding in the assembly.
+    pub fn is_symmetric(&self) -> bool {
+        // Going down the rows meets the entries of each row's upper part in order.
+        let mut next: Vec<usize> = (0..self.size() as u32).map(|row| self.pattern.place(row, row)).collect();
+        let diagonal: Vec<f64> = next.iter().map(|&place| self.values[place].abs().sqrt()).collect();
+        (0..self.size()).all(|row| {
+            self.row(row).take_while(|&(column, _)| column < row).all(|(column, value)| {
+                next[column] += 1;
+                (value - self.values[next[column]]).abs() <= 1e-14 * diagonal[row] * diagonal[column]
+            })
+        })
+    }
+}
+
+/// Sums in eight lanes, which the compiler can vectorise.
+#[inline]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let mut lanes = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        lanes = std::array::from_fn(|lane| lanes[lane] + a[lane] * b[lane]);
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    rest + ((lanes[0] + lanes[2]) + (lanes[4] + lanes[6])) + ((lanes[1] + lanes[3]) + (lanes[5] + lanes[7]))
+}
+
+/// total += scale x
+#[inline]
+pub(crate) fn add_scaled(total: &mut [f64], scale: f64, x: &[f64]) {
+    total.iter_mut().zip(x).for_each(|(total, x)| *total += scale * x);
+}
+
+/// a x + b y
+pub(crate) fn blend(a: f64, x: &[f64], b: f64, y: &[f64]) -> Vec<f64> {
+    x.iter().zip(y).map(|(x, y)| a * x + b * y).collect()
+}
+
+/// The largest magnitude, or infinity if there is a NaN.
+pub(crate) fn largest(x: &[f64]) -> f64 {
+    x.iter().fold(0.0, |largest, value| if value.is_nan() { f64::INFINITY } else { value.abs().max(largest) })
+}

@@ -1,0 +1,63 @@
+//! The solvers `amg` and `umfpack`, through russell_sparse.
+
+use fidelift_plugin::{Error, Result};
+use russell_lab::Vector;
+use russell_sparse::{AmgCoarsening, CooMatrix, Genie, IterativeMethod, LinSolParams, LinSolver, Sym};
+
+use super::{Matrix, largest};
+
+/// The residual at which multigrid stops, as a share of the right-hand side.
+const TOLERANCE: f64 = 1e-11;
+
+pub(crate) struct Russell {
+    solver: LinSolver<'static>,
+    name: &'static str,
+    /// The solver sees the matrix divided by this, and right-hand sides of size 1, so that units do not matter.
+    scale: f64,
+}
+
+impl Russell {
+    pub fn amg(matrix: &Matrix, symmetric: bool, threads: usize) -> Result<Self> {
+        let mut parameters = LinSolParams::new();
+        parameters.iterative.tolerance = TOLERANCE;
+        parameters.iterative.num_threads = threads;
+        parameters.iterative.amg_coarsening = AmgCoarsening::SmoothedAggregation;
+        let method = if symmetric { IterativeMethod::Cg } else { IterativeMethod::Gmres };
+        Self::new("amg", Genie::Iterative(method), matrix, parameters)
+    }
+
+    pub fn umfpack(matrix: &Matrix) -> Result<Self> {
+        Self::new("umfpack", Genie::Umfpack, matrix, LinSolParams::new())
+    }
+
+    fn new(name: &'static str, genie: Genie, matrix: &Matrix, parameters: LinSolParams) -> Result<Self> {
+        let (size, scale) = (matrix.size(), largest(&matrix.values));
+        let prepare = || {
+            i32::try_from(matrix.values.len()).map_err(|_| "the matrix has more than 2³¹ entries")?;
+            let mut entries = CooMatrix::new(size, size, matrix.values.len(), Sym::No)?;
+            for row in 0..size {
+                let mut present = matrix.row(row).filter(|&(_, value)| value != 0.0);
+                present.try_for_each(|(column, value)| entries.put(row, column, value / scale))?;
+            }
+            let mut solver = LinSolver::new(genie)?;
+            solver.actual.preprocess(&entries, Some(parameters)).map(|()| solver)
+        };
+        Ok(Self { solver: prepare().map_err(|message| failure(name, message))?, name, scale })
+    }
+
+    pub fn solve(&mut self, x: &mut [f64]) -> Result<()> {
+        let size = largest(x);
+        if size == 0.0 {
+            return Ok(());
+        }
+        let (mut given, mut solution) = (Vector::new(x.len()), Vector::new(x.len()));
+        given.as_mut_data().iter_mut().zip(&*x).for_each(|(given, x)| *given = x / size);
+        self.solver.actual.solve(&mut solution, &given, false).map_err(|message| failure(self.name, message))?;
+        x.iter_mut().zip(solution.as_data()).for_each(|(x, solution)| *x = solution * (size / self.scale));
+        Ok(())
+    }
+}
+
+fn failure(name: &str, message: &str) -> Error {
+    Error::failed(format!("the solver {name} failed: {message}")).at("solver").help("try solver = \"direct\"")
+}

@@ -1,0 +1,36 @@
+//! Keeps the latest factorisations, for the next runs of a family with the same matrix.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::Matrix;
+use super::cholesky::Cholesky;
+
+/// One for each fidelity.
+const PLACES: usize = 2;
+const MAX_BYTES: usize = 256 << 20;
+
+#[derive(Default)]
+pub(super) struct Shelf(Mutex<Vec<(Matrix, Arc<Cholesky>)>>);
+
+pub(super) static SHELF: Shelf = Shelf(Mutex::new(Vec::new()));
+
+impl Shelf {
+    /// The factorisation of exactly this matrix. Failing that, room is made for a new one.
+    pub fn find(&self, matrix: &Matrix) -> Option<Arc<Cholesky>> {
+        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = kept.iter().find(|(known, _)| known == matrix).map(|(_, factor)| factor.clone());
+        if found.is_none() {
+            // Runs on one mesh whose matrices differ will not come back to an earlier one.
+            kept.retain(|(known, _)| known.size() != matrix.size());
+        }
+        found
+    }
+
+    pub fn keep(&self, matrix: Matrix, factor: &Arc<Cholesky>) {
+        if factor.bytes() <= MAX_BYTES {
+            let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+            kept.insert(0, (matrix, factor.clone()));
+            kept.truncate(PLACES);
+        }
+    }
+}
