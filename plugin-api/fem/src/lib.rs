@@ -46,6 +46,7 @@ mod search;
 mod simplex;
 mod term;
 mod time;
+pub mod tuning;
 
 pub use coefficient::Coefficient;
 pub use equation::Equation;
