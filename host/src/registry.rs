@@ -55,7 +55,14 @@ impl std::fmt::Display for Choice {
 #[derive(Clone)]
 enum Origin {
     Program(Factory),
-    Library(Arc<(Library, OnceLock<Result<Vec<Factory>>>)>),
+    Library(Arc<Shared>),
+}
+
+/// A library, with what is worked out about it at most once.
+struct Shared {
+    library: Library,
+    loaded: OnceLock<Result<Vec<Factory>>>,
+    fingerprint: OnceLock<Option<String>>,
 }
 
 /// A plugin that was found, and not yet loaded.
@@ -72,12 +79,12 @@ impl Offer {
     pub fn path(&self) -> Option<&Path> {
         match &self.origin {
             Origin::Program(_) => None,
-            Origin::Library(shared) => Some(shared.0.path()),
+            Origin::Library(shared) => Some(shared.library.path()),
         }
     }
 
     pub fn load(&self) -> Result<Factory> {
-        let (library, loaded) = match &self.origin {
+        let Shared { library, loaded, .. } = match &self.origin {
             Origin::Program(factory) => return Ok(factory.clone()),
             Origin::Library(shared) => shared.as_ref(),
         };
@@ -149,8 +156,8 @@ impl Registry {
     }
 
     fn add_library(&mut self, library: Library) {
-        let shared = Arc::new((library, OnceLock::new()));
-        self.offers.extend(shared.0.entries().iter().map(|entry| Offer {
+        let shared = Arc::new(Shared { library, loaded: OnceLock::new(), fingerprint: OnceLock::new() });
+        self.offers.extend(shared.library.entries().iter().map(|entry| Offer {
             kind: entry.kind,
             name: entry.name.clone(),
             cheap: entry.cheap,
@@ -210,6 +217,17 @@ impl Registry {
             |name: &&str| self.offers.iter().find(|it| it.kind == kind && it.name == *name).is_some_and(|it| it.cheap);
         let load = |name| self.factory(kind, name).inspect_err(|error| tracing::warn!("{error}")).ok();
         self.names(kind).into_iter().filter(is_cheap).filter_map(load).collect()
+    }
+
+    /// A hash of the library that a plugin comes from, if it comes from one.
+    pub(crate) fn fingerprint(&self, kind: Kind, name: &str) -> Option<String> {
+        let offer = self.offers.iter().find(|it| it.kind == kind && it.name == name && it.load().is_ok())?;
+        let Origin::Library(shared) = &offer.origin else { return None };
+        let hash = || {
+            let file = std::fs::File::open(shared.library.path()).ok()?;
+            Some(blake3::Hasher::new().update_reader(file).ok()?.finalize().to_hex().to_string())
+        };
+        shared.fingerprint.get_or_init(hash).clone()
     }
 
     /// Everything found, in search order, shadowed plugins included.

@@ -1,10 +1,12 @@
 //! What the end-to-end tests share. They use the binary and the libraries that `make build` left.
 
 pub mod outside;
+mod runs;
 
 use std::path::{Path, PathBuf};
 
 use fidelift_plugin::{Factory, Instance, Kind};
+pub use runs::{case, columns, deviation};
 
 /// The repository's root.
 pub fn root() -> PathBuf {

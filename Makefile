@@ -1,0 +1,38 @@
+CASE ?= cases/heat-sink/case.toml
+PREFIX ?= $(HOME)/.local
+CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/fidelift
+
+# Every cargo command takes the same packages and profile, so nothing is compiled twice.
+WITH_LIBTORCH := LIBTORCH="$$(python3 scripts/libtorch.py)" && export LIBTORCH &&
+EVERYTHING := --release --locked --workspace
+TOOLS := $(CACHE)/tools-$(shell cksum < scripts/requirements.txt | cut -d' ' -f1)
+
+.PHONY: run build lint test bench tables
+
+run: build
+	target/release/fidelift run "$(CASE)"
+
+build:
+	$(WITH_LIBTORCH) cargo build $(EVERYTHING)
+
+$(TOOLS)/ready:
+	python3 -m venv "$(TOOLS)"
+	"$(TOOLS)/bin/pip" install --quiet --no-compile --requirement scripts/requirements.txt
+	touch "$@"
+
+lint: $(TOOLS)/ready
+	cargo fmt --all --check
+	"$(TOOLS)/bin/ruff" check
+	"$(TOOLS)/bin/ruff" format --check
+	"$(TOOLS)/bin/mypy"
+	$(WITH_LIBTORCH) cargo clippy $(EVERYTHING) --all-targets -- -D warnings
+
+test: build lint
+	$(WITH_LIBTORCH) PATH="$(TOOLS)/bin:$$PATH" cargo test $(EVERYTHING)
+
+# ONLY names some of: solve, lstm, predict, parts, scale.
+bench: build
+	python3 bench/speed.py $(ONLY)
+
+tables: build
+	python3 bench/tables.py

@@ -1,0 +1,73 @@
+//! `inspect`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use fidelift_plugin::Result;
+
+use super::Common;
+use super::summary::{percent, short, table};
+use crate::model_file::ModelFile;
+
+#[derive(Args)]
+pub struct Inspect {
+    /// A mesh, a result file or a model.fidelift
+    file: PathBuf,
+    /// Also give this field's least and greatest value at each time
+    #[arg(long, value_name = "NAME")]
+    field: Option<String>,
+}
+
+impl Inspect {
+    pub fn run(self, common: &Common) -> Result<()> {
+        if !ModelFile::is_one(&self.file) {
+            let inspection = crate::inspect::file(&self.file, self.field.as_deref())?;
+            common.print(&inspection, &inspection);
+            return Ok(());
+        }
+        let model = ModelFile::read(&self.file)?;
+        let mesh = &model.meshed.grid.mesh;
+        let mut json = serde_json::to_value(&model.header).unwrap_or_default();
+        (json["dimension"], json["nodes"], json["cells"]) =
+            (mesh.dimension.into(), mesh.node_count().into(), mesh.cell_count().into());
+        common.print(&json, describe(&model));
+        Ok(())
+    }
+}
+
+fn describe(model: &ModelFile) -> String {
+    let (header, mesh) = (&model.header, &model.meshed.grid.mesh);
+    let runs =
+        header.training.as_ref().map_or("one run".to_owned(), |training| format!("{} runs", training.runs.len()));
+    let mut rows = vec![
+        ("made by", format!("fidelift {} from {}, with seed {}", header.fidelift, header.source, header.seed)),
+        (
+            "trained on",
+            format!("{runs} of {} snapshots, on {} fine nodes", header.snapshots.len(), header.high_nodes.unwrap_or(0)),
+        ),
+        ("estimated error", format!("{} of the discrepancy", percent(header.estimated))),
+        (
+            "coarse mesh",
+            format!("{}: {} nodes, {} cells, {}D", mesh.name, mesh.node_count(), mesh.cell_count(), mesh.dimension),
+        ),
+        (
+            "valid for",
+            format!("times from {} to {}, in {} steps", short(header.span[0]), short(header.span[1]), header.steps),
+        ),
+    ];
+    let range = |varied: &crate::family::Varied| {
+        format!("{} from {} to {}", varied.name(), short(varied.range[0]), short(varied.range[1]))
+    };
+    rows.extend(header.varied.iter().map(|varied| ("", range(varied))));
+    rows.extend(
+        header
+            .training
+            .is_none()
+            .then(|| ("", "that run alone; a [training] table makes a model for others".to_owned())),
+    );
+    rows.extend(
+        header.plugins.iter().map(|(role, plugin)| (role.as_str(), format!("{} {}", plugin.name, plugin.version))),
+    );
+    let rows: Vec<_> = rows.into_iter().map(|(name, value)| vec![name.to_owned(), value]).collect();
+    format!("a model of {}, in format {}\n{}", header.case, header.format, table(&rows))
+}

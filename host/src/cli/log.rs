@@ -1,0 +1,38 @@
+//! Logs from the host and its plugins, one line each on standard error.
+
+use std::fmt::{self, Write};
+
+use tracing::field::Field;
+use tracing::level_filters::LevelFilter;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+use super::diagnostic::printable;
+use crate::progress;
+
+pub fn install(verbosity: u8) {
+    let level =
+        [LevelFilter::WARN, LevelFilter::DEBUG].get(usize::from(verbosity)).copied().unwrap_or(LevelFilter::TRACE);
+    // A program that calls `main` may have a subscriber of its own, which then stays.
+    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(level).with(Lines));
+}
+
+struct Lines;
+
+impl<S: Subscriber> Layer<S> for Lines {
+    fn on_event(&self, event: &Event, _: Context<S>) {
+        let level = match *event.metadata().level() {
+            Level::WARN => "warning".to_owned(),
+            other => other.as_str().to_lowercase(),
+        };
+        let (mut source, mut line) = (String::new(), String::new());
+        event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
+            let _ = match field.name() {
+                "message" => write!(line, " {value:?}"),
+                "plugin" => write!(source, " [{}]", format!("{value:?}").trim_matches('"')),
+                name => write!(line, " {name}={value:?}"),
+            };
+        });
+        progress::print(&printable(&format!("{level}:{source}{line}")));
+    }
+}

@@ -1,0 +1,183 @@
+//! The command line. Results go to standard output; progress and logs go to standard error.
+
+mod cache;
+mod check;
+mod diagnostic;
+mod init;
+mod inspect;
+mod log;
+mod mesh;
+mod plan;
+mod predict;
+mod run;
+mod summary;
+
+use std::fmt::Display;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+use fidelift_plugin::{ErrorKind, Result};
+use serde::Serialize;
+
+use crate::cache::Cache;
+use crate::{Manifest, Registry, Settings, executor, interrupt, machine, output, progress};
+
+const EXIT_STATUS: &str = "Exit status: 0 done, 1 the run failed, 2 bad input, 3 the validation limit is exceeded.";
+
+/// Learns the difference between a coarse and a fine simulation, and corrects the coarse one.
+#[derive(Parser)]
+#[command(name = "fidelift", version, after_help = EXIT_STATUS, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Start a case from a template
+    Init(init::Init),
+    /// Find every mistake that needs no solving
+    Check(check::Check),
+    /// Solve both fidelities, learn their difference, and correct the coarse run
+    Run(run::Run),
+    /// Solve one fidelity
+    Solve(run::Solve),
+    /// Rank every method on a case
+    Compare(run::Compare),
+    /// Choose the steps at which to take snapshots
+    Plan(plan::Plan),
+    /// Correct a new coarse run with a saved model
+    Predict(predict::Predict),
+    /// Show what a mesh, result or model file holds
+    Inspect(inspect::Inspect),
+    /// Write the mesh of one fidelity as a Gmsh file
+    Mesh(mesh::Mesh),
+    /// Show or clear the cache of fine runs
+    Cache(cache::CacheCommand),
+    /// Solve one run of a Slurm job array
+    #[command(hide = true)]
+    Task { tasks: PathBuf, index: usize },
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+struct Common {
+    /// The output folder [default: out/NAME]
+    #[arg(long, global = true, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Change the manifest: a dotted key, and a TOML value or a bare string
+    #[arg(long, global = true, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The source of all randomness
+    #[arg(long, global = true, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// How many threads to use [default: every core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Look for plugins here first
+    #[arg(long, global = true, value_name = "DIR")]
+    plugins: Vec<PathBuf>,
+    /// Where fine runs are kept [default: $FIDELIFT_CACHE, or the user's cache folder]
+    #[arg(long, global = true, value_name = "DIR")]
+    cache: Option<PathBuf>,
+    /// Neither read nor write the cache
+    #[arg(long, global = true, conflicts_with = "cache")]
+    no_cache: bool,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    /// Log more; twice for still more
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    verbose: u8,
+    /// Show no progress and no logs
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    quiet: bool,
+}
+
+impl Common {
+    fn registry(&self) -> Result<Registry> {
+        Registry::discover(&self.plugins)
+    }
+
+    fn threads(&self) -> usize {
+        self.threads.map_or_else(machine::cores, usize::from)
+    }
+
+    fn cache_folder(&self) -> Option<PathBuf> {
+        self.cache.clone().or_else(Cache::default_folder).filter(|_| !self.no_cache)
+    }
+
+    fn settings(&self) -> Result<Settings> {
+        Ok(Settings {
+            seed: self.seed,
+            threads: self.threads(),
+            cache: self.cache_folder(),
+            ..Settings::new(self.registry()?)
+        })
+    }
+
+    /// Applies `--set`.
+    fn adjust(&self, mut manifest: Manifest) -> Result<Manifest> {
+        self.set.iter().try_for_each(|assignment| manifest.set(assignment))?;
+        Ok(manifest)
+    }
+
+    /// The output folder, checked before any long work.
+    fn out(&self, manifest: &Manifest, suffix: &str) -> Result<PathBuf> {
+        let plain = |letter: char| if letter.is_alphanumeric() || letter == '_' { letter } else { '-' };
+        let name: String = manifest.name().chars().map(plain).take(60).collect();
+        let name = Some(name.trim_matches('-')).filter(|name| !name.is_empty()).unwrap_or("case");
+        let folder = self.out.clone().unwrap_or_else(|| PathBuf::from(format!("out/{name}{suffix}")));
+        output::folder::check(&folder).map(|()| folder)
+    }
+
+    /// Prints a result, as JSON or for people. A reader that has gone away is no failure.
+    fn print(&self, json: &impl Serialize, text: impl Display) {
+        let text = if self.json {
+            serde_json::to_string_pretty(json).unwrap_or_default()
+        } else {
+            diagnostic::printable(&text.to_string())
+        };
+        let _ = writeln!(std::io::stdout(), "{}", text.trim_end());
+    }
+}
+
+/// Runs the `fidelift` command with this process's arguments.
+///
+/// ```no_run
+/// fn main() -> std::process::ExitCode {
+///     fidelift::main()
+/// }
+/// ```
+pub fn main() -> ExitCode {
+    let Cli { command, common } = Cli::parse();
+    if !common.quiet {
+        log::install(common.verbose);
+        progress::enable();
+    }
+    if let Err(error) = interrupt::watch() {
+        tracing::warn!("an interruption may leave temporary files: {error}");
+    }
+    let done = |()| ExitCode::SUCCESS;
+    let result = match command {
+        Command::Init(init) => init.run(&common).map(done),
+        Command::Check(check) => check.run(&common).map(done),
+        Command::Run(run) => run.run(&common),
+        Command::Solve(solve) => solve.run(&common),
+        Command::Compare(compare) => compare.run(&common),
+        Command::Plan(plan) => plan.run(&common).map(done),
+        Command::Predict(predict) => predict.run(&common),
+        Command::Inspect(inspect) => inspect.run(&common).map(done),
+        Command::Mesh(mesh) => mesh.run(&common).map(done),
+        Command::Cache(cache) => cache.run(&common).map(done),
+        Command::Task { tasks, index } => executor::task::run(&tasks, index, common.threads()).map(done),
+    };
+    result.unwrap_or_else(|error| {
+        progress::print(&diagnostic::render(&error));
+        ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+    })
+}

@@ -1,0 +1,92 @@
+//! `run`, `solve` and `compare`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Args, ValueEnum};
+use fidelift_plugin::Result;
+
+use super::{Common, summary};
+use crate::executor::{Executor, Slurm};
+use crate::{Manifest, Outcome, Settings, Side, output, pipeline};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Place {
+    /// On this machine's cores, as many at once as fit in memory
+    Local,
+    /// As a job array; the case, the cache and fidelift must be on a shared file system
+    Slurm,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// The manifest, or a folder with a case.toml
+    case: PathBuf,
+    /// Where a family's fine runs are solved
+    #[arg(long, value_name = "WHERE", default_value = "local")]
+    executor: Place,
+    #[command(flatten)]
+    slurm: Slurm,
+}
+
+impl Run {
+    pub fn run(self, common: &Common) -> Result<ExitCode> {
+        let (manifest, settings, out) = self.prepare(common, "")?;
+        conclude(&pipeline::run(&manifest, &settings)?, &out, common)
+    }
+
+    fn prepare(self, common: &Common, suffix: &str) -> Result<(Manifest, Settings, PathBuf)> {
+        let manifest = common.adjust(Manifest::read(&self.case)?)?;
+        let executor = match self.executor {
+            Place::Local => Executor::Local,
+            Place::Slurm => Executor::Slurm(self.slurm),
+        };
+        let out = common.out(&manifest, suffix)?;
+        Ok((manifest, Settings { executor, ..common.settings()? }, out))
+    }
+}
+
+/// Writes and prints a corrected run.
+pub fn conclude(outcome: &Outcome, out: &Path, common: &Common) -> Result<ExitCode> {
+    let report = output::write_outcome(outcome, out)?;
+    common.print(&report, summary::of_correction(&report, out));
+    if common.json {
+        report.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    }
+    Ok(ExitCode::from(if report.tenable() == Some(false) { 3 } else { 0 }))
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// Leave out the methods that train for long, such as the LSTM
+    #[arg(long)]
+    cheap: bool,
+    #[command(flatten)]
+    run: Run,
+}
+
+impl Compare {
+    pub fn run(self, common: &Common) -> Result<ExitCode> {
+        let (manifest, settings, out) = self.run.prepare(common, "-compare")?;
+        conclude(&pipeline::compare(&manifest, &settings, self.cheap)?, &out, common)
+    }
+}
+
+#[derive(Args)]
+pub struct Solve {
+    /// The manifest, or a folder with a case.toml
+    case: PathBuf,
+    /// Which model to solve
+    #[arg(long)]
+    fidelity: Side,
+}
+
+impl Solve {
+    pub fn run(self, common: &Common) -> Result<ExitCode> {
+        let manifest = common.adjust(Manifest::read(&self.case)?)?;
+        let out = common.out(&manifest, &format!("-{}", self.fidelity.name()))?;
+        let report = pipeline::solve(&manifest, &common.settings()?, self.fidelity, &out)?;
+        common.print(&report, summary::of_solve(&report, &out));
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,5 @@
+//! The `fidelift` command.
+
+fn main() -> std::process::ExitCode {
+    fidelift::main()
+}

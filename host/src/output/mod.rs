@@ -1,0 +1,126 @@
+//! The files of an output folder.
+
+pub(crate) mod folder;
+mod states;
+
+use std::fs;
+use std::path::Path;
+use std::time::Instant;
+
+use fidelift_plugin::{Result, Series};
+use folder::unwritable;
+pub use states::StateFiles;
+
+use crate::formats::{Grid, npy, pvd, table};
+use crate::model_file::ModelFile;
+use crate::page::{self, Page};
+use crate::pipeline::Outcome;
+use crate::report::Report;
+
+/// Writes a corrected run. Gives its report with the time of writing counted in.
+pub fn write_outcome(outcome: &Outcome, destination: &Path) -> Result<Report> {
+    let (start, mut report) = (Instant::now(), outcome.report.clone());
+    folder::write(destination, |folder| {
+        let (grid, times) = (&outcome.meshed.grid, &outcome.times);
+        let whole = outcome.projected.as_ref().filter(|(steps, _)| steps.len() == times.len());
+        let mut fields = vec![("low", &outcome.low), ("learned", &outcome.learned), ("corrected", &outcome.corrected)];
+        fields.extend(whole.map(|(_, projected)| ("projected", projected)));
+        fields.extend(outcome.spread.as_ref().map(|spread| ("spread", spread)));
+
+        write_axes(folder, grid, times)?;
+        for (name, series) in &fields {
+            write_series(folder, name, grid, series)?;
+        }
+        if let Some((steps, projected)) = outcome.projected.as_ref().filter(|_| whole.is_none()) {
+            write_series(folder, "projected_known", grid, projected)?;
+            let steps: Vec<f64> = steps.iter().map(|step| *step as f64).collect();
+            npy::write(&folder.join("arrays/known_steps.npy"), &[steps.len()], &steps)?;
+        }
+        if outcome.output.fields {
+            let mut writer = pvd::Writer::new(folder, "fields", grid)?;
+            for (step, time) in times.iter().enumerate() {
+                writer
+                    .step(*time, &fields.iter().map(|(name, series)| (*name, series.row(step))).collect::<Vec<_>>())?;
+            }
+            writer.finish()?;
+        }
+        for (file, prefix) in [("norms.csv", "norm."), ("errors.csv", "error."), ("probes.csv", "probe.")] {
+            write_curves(&folder.join(file), times, &outcome.curves, prefix)?;
+        }
+        report.note(write_lifted(outcome, folder)?);
+        if let Some(model) = &outcome.model {
+            model.write(&folder.join(ModelFile::NAME))?;
+        }
+        report.seconds.total += start.elapsed().as_secs_f64();
+        write_page(outcome, &report, &fields, folder)?;
+        write_report(folder, &report)
+    })?;
+    Ok(report)
+}
+
+fn write_lifted(outcome: &Outcome, folder: &Path) -> Result<Option<String>> {
+    let Some(lift) = &outcome.lift else { return Ok(None) };
+    let points = lift.meshed.grid.user_points();
+    npy::write(&folder.join("arrays/nodes_high.npy"), &[points.len(), points.width()], points.values())?;
+    let mut files = StateFiles::new(folder, &lift.meshed.grid, &outcome.times, "lifted", &outcome.output);
+    for (step, state) in outcome.corrected.rows().enumerate() {
+        if files.wants(step) {
+            files.step(step, &lift.projection.apply(state)?)?;
+        }
+    }
+    files.finish()
+}
+
+fn write_page(outcome: &Outcome, report: &Report, fields: &[(&str, &Series)], folder: &Path) -> Result<()> {
+    let mut fields: Vec<_> =
+        fields.iter().filter(|(name, _)| *name != "projected").map(|(name, series)| (*name, series.view())).collect();
+    fields.extend(outcome.projected.as_ref().map(|(_, projected)| ("projected", projected.view())));
+    let rendered = page::render(&Page {
+        report: &report.to_json(),
+        manifest: &outcome.manifest,
+        mesh: outcome.mesh(),
+        times: &outcome.times,
+        fields: &fields,
+        known: outcome.projected.as_ref().map_or(&[], |(steps, _)| steps),
+        curves: &outcome.curves,
+    })?;
+    write_text(&folder.join("report.html"), &rendered.html)?;
+    rendered.figures.iter().try_for_each(|(name, svg)| write_text(&folder.join("figures").join(name), svg))
+}
+
+pub fn write_report(folder: &Path, report: &Report) -> Result<()> {
+    write_text(&folder.join("report.json"), &format!("{:#}\n", report.to_json()))
+}
+
+pub fn write_text(path: &Path, text: &str) -> Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, text)).map_err(unwritable(path))
+}
+
+/// arrays/nodes.npy and arrays/times.npy
+pub fn write_axes(folder: &Path, grid: &Grid, times: &[f64]) -> Result<()> {
+    let (arrays, points) = (folder.join("arrays"), grid.user_points());
+    fs::create_dir_all(&arrays).map_err(unwritable(&arrays))?;
+    npy::write(&arrays.join("nodes.npy"), &[points.len(), points.width()], points.values())?;
+    npy::write(&arrays.join("times.npy"), &[times.len()], times)
+}
+
+fn write_series(folder: &Path, name: &str, grid: &Grid, series: &Series) -> Result<()> {
+    let mut writer = states::array(folder, name, grid, series.row(0))?;
+    series.rows().try_for_each(|state| writer.push(&grid.to_user(state)))?;
+    writer.finish()
+}
+
+/// The curves whose names start with `prefix`, as columns beside step and time. Without any, there
+/// is no file.
+pub fn write_curves(path: &Path, times: &[f64], curves: &[(String, Vec<Option<f64>>)], prefix: &str) -> Result<()> {
+    let (names, columns): (Vec<_>, Vec<_>) =
+        curves.iter().filter_map(|(name, curve)| Some((name.strip_prefix(prefix)?, curve))).unzip();
+    if names.is_empty() {
+        return Ok(());
+    }
+    let header: Vec<String> = ["step", "time"].into_iter().chain(names).map(str::to_owned).collect();
+    let row = |(step, time): (usize, &f64)| {
+        [Some(step as f64), Some(*time)].into_iter().chain(columns.iter().map(|column| column[step])).collect()
+    };
+    table::write(path, &header, times.iter().enumerate().map(row))
+}
