@@ -39,11 +39,14 @@ impl Threads {
 
     /// Calls `work` with each stretch of the values, and the index at which it starts.
     pub fn split<T: Send>(&self, values: &mut [T], work: impl Fn(usize, &mut [T]) + Sync) {
-        const STRETCH: usize = 4096;
-        let work = |(index, part)| work(index * STRETCH, part);
+        self.split_by(4096, values, work);
+    }
+
+    pub fn split_by<T: Send>(&self, stretch: usize, values: &mut [T], work: impl Fn(usize, &mut [T]) + Sync) {
+        let work = |(index, part)| work(index * stretch, part);
         match &self.0 {
-            Some(pool) => pool.install(|| values.par_chunks_mut(STRETCH).enumerate().for_each(work)),
-            None => values.chunks_mut(STRETCH).enumerate().for_each(work),
+            Some(pool) => pool.install(|| values.par_chunks_mut(stretch).enumerate().for_each(work)),
+            None => values.chunks_mut(stretch).enumerate().for_each(work),
         }
     }
 }

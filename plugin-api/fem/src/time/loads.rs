@@ -6,6 +6,7 @@ use crate::assembly::{Request, Space};
 use crate::term::Term;
 
 /// A sparse vector that is scaled by a function of time.
+#[derive(Clone)]
 pub(super) struct Shaped {
     /// The first term that has this signal, without its elements and with the signal as its coefficient.
     signal: Term,
@@ -17,7 +18,13 @@ impl Shaped {
         Ok(self.signal.evaluate(&[0.0, 0.0, 0.0, time, 0.0, 0.0])?[0])
     }
 
-    pub fn add_to(&self, total: &mut [f64], scale: f64) {
+    pub fn dense(&self, nodes: usize) -> Vec<f64> {
+        let mut vector = vec![0.0; nodes];
+        self.add_to(&mut vector, 1.0);
+        vector
+    }
+
+    fn add_to(&self, total: &mut [f64], scale: f64) {
         self.entries.iter().for_each(|&(node, value)| total[node as usize] += scale * value);
     }
 }

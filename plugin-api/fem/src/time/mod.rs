@@ -1,23 +1,28 @@
 //! Time stepping.
 
+mod basis;
 mod loads;
 mod newton;
+mod reduced;
 mod scheme;
 mod system;
 
-use fidelift_plugin::{Problem, Result, Stepper, Summary};
+use fidelift_plugin::{Error, Problem, Result, Stepper, Summary};
 
 use crate::Equation;
-use crate::linear::{Linear, blend};
+use crate::linear::{Linear, Threads, blend};
 use crate::model::Model;
 use newton::Newton;
+use reduced::Reduced;
 pub(crate) use scheme::Scheme;
 use scheme::{History, Stage};
 use system::System;
 
 struct Run {
     system: System,
+    /// Stays at step 0 while the run is `reduced`.
     history: History,
+    reduced: Option<Reduced>,
     newton: Option<Newton>,
     /// Where each of the mesh's nodes is in the run's own order.
     position: Vec<u32>,
@@ -30,13 +35,31 @@ pub(crate) fn start(mut model: Model, equation: &Equation, problem: &Problem) ->
     let (scheme, step) = (equation.scheme, problem.step);
     let before = blend(1.0, &model.initial, -step, &model.velocity);
     let history = History { scheme, step, taken: 0, now: model.initial, before };
-    let system = System::new(linear, model.space, model.terms, model.fixed, scheme.weights(step))?;
+    let mut system = System::new(linear, model.space, model.terms, model.fixed, scheme.weights(step))?;
+    let reduced = Reduced::new(&mut system, &history, problem.steps).inspect_err(give_up).unwrap_or(None);
+    if reduced.is_none() && system.is_constant() {
+        system.factorise(system.constant.clone())?;
+    }
     let newton = system.is_nonlinear().then(|| Newton::new(equation.iteration));
-    Ok(Box::new(Run { system, history, newton, position: numbering.position, state: Vec::new() }))
+    let state = vec![0.0; numbering.position.len()];
+    Ok(Box::new(Run { system, history, reduced, newton, position: numbering.position, state }))
+}
+
+/// If the input is at fault, plain stepping meets the error again.
+fn give_up(error: &Error) {
+    tracing::debug!("going on without a reduced basis: {error}");
 }
 
 impl Stepper for Run {
     fn advance(&mut self) -> Result<()> {
+        if let Some(mut reduced) = self.reduced.take() {
+            if reduced.advance(&mut self.system).inspect_err(give_up).is_ok() {
+                self.reduced = Some(reduced);
+                return Ok(());
+            }
+            self.history = reduced.into_history();
+            self.system.factorise(self.system.constant.clone())?;
+        }
         self.history.advance(&mut |stage| match &mut self.newton {
             Some(newton) => newton.solve(&mut self.system, stage),
             None => self.system.solve(stage),
@@ -44,17 +67,26 @@ impl Stepper for Run {
     }
 
     fn state(&mut self) -> Result<&[f64]> {
-        let state = &self.history.now;
-        self.state.clear();
-        self.state.extend(self.position.iter().map(|&place| state[place as usize]));
+        let (threads, plain) = (&self.system.linear.threads, &self.history.now);
+        match self.reduced.as_mut().and_then(|reduced| reduced.state(threads)) {
+            Some(value) => gather(&mut self.state, &self.position, threads, value),
+            None => gather(&mut self.state, &self.position, threads, |node| plain[node]),
+        }
         Ok(&self.state)
     }
 
     fn summary(&self) -> Summary {
         let summary = self.system.linear.summary().fact("load_integrations", self.system.loads.integrations);
-        match &self.newton {
-            Some(newton) => summary.fact("iterations", newton.iterations),
-            None => summary,
+        match (&self.newton, &self.reduced) {
+            (Some(newton), _) => summary.fact("iterations", newton.iterations),
+            (_, Some(reduced)) => summary.fact("basis", reduced.size()),
+            _ => summary,
         }
     }
+}
+
+fn gather(state: &mut [f64], position: &[u32], threads: &Threads, value: impl Fn(usize) -> f64 + Sync) {
+    threads.split(state, |first, part| {
+        part.iter_mut().zip(&position[first..]).for_each(|(entry, &node)| *entry = value(node as usize));
+    });
 }

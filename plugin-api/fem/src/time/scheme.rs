@@ -56,7 +56,6 @@ impl Stage<'_> {
 }
 
 /// What a scheme remembers.
-#[derive(Clone)]
 pub(crate) struct History {
     pub scheme: Scheme,
     pub step: f64,

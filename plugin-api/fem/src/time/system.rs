@@ -20,6 +20,8 @@ pub(super) struct System {
     pub inertia: [Option<Matrix>; 2],
     /// A + w₁ M₁ + w₂ M₂, of the constant terms.
     pub constant: Matrix,
+    /// Whether the constant terms are all known to be symmetric, with no negative eigenvalue.
+    pub is_dissipative: bool,
     /// The terms that depend on the time or the state.
     varying: Vec<Term>,
     /// The matrix that is factorised, if it depends on the time alone.
@@ -44,16 +46,23 @@ impl System {
         let (stiffness, (first, second)) =
             linear.threads.join(space.points.len(), || assemble(0), || (assemble(1), assemble(2)));
         let (mut constant, inertia) = (stiffness?.unwrap_or_else(|| Matrix::zeros(&linear.pattern)), [first?, second?]);
-        drop(steady);
+        let is_dissipative = steady.into_iter().all(|term| !matches!(term.form, Form::Scalar(_) | Form::Vector(_)));
         inertia.iter().flatten().for_each(|matrix| add_scaled(&mut constant.values, 1.0, &matrix.values));
         let fixed_nodes = fixed.iter().flat_map(|term| &term.elements).copied().collect();
         let loads = Loads::new(loads, &space)?;
-        let mut system =
-            Self { linear, space, loads, fixed, fixed_nodes, weights, inertia, constant, varying, factorised: None };
-        if system.is_constant() {
-            system.factorise(system.constant.clone())?;
-        }
-        Ok(system)
+        Ok(Self {
+            linear,
+            space,
+            loads,
+            fixed,
+            fixed_nodes,
+            weights,
+            inertia,
+            constant,
+            varying,
+            is_dissipative,
+            factorised: None,
+        })
     }
 
     pub fn is_constant(&self) -> bool {
