@@ -59,6 +59,9 @@ fn check_shapes(examples: &[Example]) -> Result<()> {
         if (targets.mean().len(), targets.mean().width(), weights) != (run.low.len(), run.low.width(), run.low.len()) {
             return Err(Error::failed("the upsampler's targets have another shape than the run"));
         }
+        if targets.weights().is_some_and(|weights| !weights.iter().any(|&weight| weight as f32 > 0.0)) {
+            return Err(Error::failed("the upsampler gave no step of a run any weight"));
+        }
     }
     Ok(())
 }
@@ -85,7 +88,11 @@ impl<'a> Trainer<'a> {
         let coding = Coding::fit(training.examples, options.basis, &mut random);
         let network = options.architecture(coding.width, coding.inputs(), coding.outputs());
         let weights = network.initial_weights(&mut random);
-        let windows = windows(training.examples, network.window);
+        let mut windows = windows(training.examples, network.window);
+        if options.batch.is_none() {
+            // A window without a target adds nothing to the one gradient of an epoch.
+            windows.retain(|window| window.iter().any(|term| term.weight > 0.0));
+        }
         let batch = options.batch.map_or(windows.len(), |batch| batch.min(windows.len()));
         let runs: Vec<_> = training.examples.iter().map(|example| coding.encode_run(&example.run)).collect();
         let all = Tensor::cat(&runs, 0);
