@@ -7,7 +7,7 @@ WITH_LIBTORCH := LIBTORCH="$$(python3 scripts/libtorch.py)" && export LIBTORCH &
 EVERYTHING := --release --locked --workspace
 TOOLS := $(CACHE)/tools-$(shell cksum < scripts/requirements.txt | cut -d' ' -f1)
 
-.PHONY: run build lint test bench tables
+.PHONY: run build lint test bench tables install dist test-install
 
 run: build
 	target/release/fidelift run "$(CASE)"
@@ -36,3 +36,13 @@ bench: build
 
 tables: build
 	python3 bench/tables.py
+
+install: build
+	python3 scripts/install.py install "$(DESTDIR)$(PREFIX)"
+
+dist: build
+	python3 scripts/install.py dist dist
+
+# WAYS names some of: install, dist, cargo, templates.
+test-install:
+	scripts/test-install.sh $(WAYS)

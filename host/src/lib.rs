@@ -37,6 +37,7 @@
 
 #![warn(missing_docs)]
 
+mod authoring;
 mod cache;
 mod case;
 mod cli;
@@ -60,6 +61,8 @@ mod registry;
 mod report;
 mod results;
 mod settings;
+mod setup;
+mod sources;
 
 pub use cli::main;
 pub use manifest::{Manifest, Side};

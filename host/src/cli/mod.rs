@@ -8,8 +8,10 @@ mod inspect;
 mod log;
 mod mesh;
 mod plan;
+mod plugins;
 mod predict;
 mod run;
+mod setup;
 mod summary;
 
 use std::fmt::Display;
@@ -58,6 +60,19 @@ enum Command {
     Mesh(mesh::Mesh),
     /// Show or clear the cache of fine runs
     Cache(cache::CacheCommand),
+    /// List, describe, start and verify plugins
+    Plugins(plugins::Plugins),
+    /// Build and install the standard plugins, for a binary that came without them
+    Setup(setup::Setup),
+    /// Print a JSON Schema of the manifest, with the installed plugins' options
+    Schema,
+    /// Print a shell's completion script
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page, or write one for each command into --out
+    Man,
     /// Solve one run of a Slurm job array
     #[command(hide = true)]
     Task { tasks: PathBuf, index: usize },
@@ -174,6 +189,11 @@ pub fn main() -> ExitCode {
         Command::Inspect(inspect) => inspect.run(&common).map(done),
         Command::Mesh(mesh) => mesh.run(&common).map(done),
         Command::Cache(cache) => cache.run(&common).map(done),
+        Command::Plugins(plugins) => plugins.run(&common).map(done),
+        Command::Setup(setup) => setup.run(&common).map(done),
+        Command::Schema => setup::schema(&common).map(done),
+        Command::Completions { shell } => setup::completions(&common, shell).map(done),
+        Command::Man => setup::man(&common).map(done),
         Command::Task { tasks, index } => executor::task::run(&tasks, index, common.threads()).map(done),
     };
     result.unwrap_or_else(|error| {
