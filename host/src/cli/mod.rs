@@ -12,7 +12,7 @@ mod plugins;
 mod predict;
 mod run;
 mod setup;
-mod summary;
+pub(crate) mod summary;
 
 use std::fmt::Display;
 use std::io::Write;

@@ -9,7 +9,7 @@ pub fn short(value: f64) -> String {
     digits(value, 3)
 }
 
-fn digits(value: f64, count: i32) -> String {
+pub fn digits(value: f64, count: i32) -> String {
     match value.abs().log10().floor() {
         _ if value == 0.0 => "0".to_owned(),
         power if (-5.0..6.0).contains(&power) => format!("{value:.*}", (count - 1 - power as i32).max(0) as usize),

@@ -83,7 +83,7 @@ fn write_page(outcome: &Outcome, report: &Report, fields: &[(&str, &Series)], fo
         fields: &fields,
         known: outcome.projected.as_ref().map_or(&[], |(steps, _)| steps),
         curves: &outcome.curves,
-    })?;
+    });
     write_text(&folder.join("report.html"), &rendered.html)?;
     rendered.figures.iter().try_for_each(|(name, svg)| write_text(&folder.join("figures").join(name), svg))
 }

@@ -1,6 +1,24 @@
 //! report.html and its figures.
 
-use fidelift_plugin::{Mesh, Result, SeriesView};
+mod chart;
+mod details;
+mod fields;
+mod markup;
+mod plots;
+mod verdict;
+
+use fidelift_plugin::{Mesh, SeriesView};
+
+use markup::escape;
+
+const STYLE: &str = include_str!("assets/page.css");
+const SCRIPT: &str = concat!(
+    include_str!("assets/colours.js"),
+    include_str!("assets/raster.js"),
+    include_str!("assets/maps.js"),
+    include_str!("assets/curves.js"),
+    include_str!("assets/viewer.js"),
+);
 
 /// All that the page shows.
 pub struct Page<'a> {
@@ -24,6 +42,33 @@ pub struct Rendered {
     pub figures: Vec<(String, String)>,
 }
 
-pub fn render(_page: &Page) -> Result<Rendered> {
-    Ok(Rendered { html: String::new(), figures: Vec::new() })
+impl Page<'_> {
+    /// The steps of this very run that training saw. A family's snapshots are of other runs.
+    fn seen(&self) -> Vec<usize> {
+        let is_own = self.report["training"].is_null() && self.report["command"] != "predict";
+        let steps = markup::items(&self.report["snapshots"]).iter().filter_map(|step| step.as_u64());
+        steps.map(|step| step as usize).filter(|&step| is_own && step < self.times.len()).collect()
+    }
+}
+
+pub fn render(page: &Page) -> Rendered {
+    let groups = [plots::over_time(page), plots::probes(page), plots::training(page.report)];
+    let [over_time, probes, training] = groups.each_ref().map(|figures| plots::gallery(figures));
+    let body = [
+        verdict::header(page),
+        markup::section("Methods compared", &details::comparison(page.report)),
+        markup::section("Fields", &fields::viewer(page)),
+        markup::section("Over time", &over_time),
+        markup::section("Probes", &(probes + &details::probes(page.report))),
+        markup::section("Training", &(details::candidates(page.report) + &training + &details::runs(page.report))),
+        markup::section("What was run", &details::record(page)),
+    ];
+    let html = format!(
+        include_str!("assets/page.html"),
+        title = escape(markup::text(&page.report["case"])),
+        style = STYLE,
+        body = body.concat(),
+        script = SCRIPT,
+    );
+    Rendered { html, figures: groups.into_iter().flatten().map(|figure| (figure.file, figure.svg)).collect() }
 }
