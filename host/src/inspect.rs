@@ -39,7 +39,9 @@ pub struct Inspection {
 /// Describes a file; with `field`, also that field's range at each time.
 pub fn file(path: &Path, field: Option<&str>) -> Result<Inspection> {
     let source = formats::open(path)?;
-    let built = Built::new(source.mesh(0)?, path, Purpose::Solving)?;
+    let selection = field.map(|_| Selection::new(&*source, path, field)).transpose()?;
+    let built =
+        Built::new(source.mesh(0, selection.as_ref().map(|selection| &*selection.name))?, path, Purpose::Solving)?;
     let (nodes, Built { grid, census, .. }) = (built.nodes(), built);
     let (nodal, cellwise): (Vec<_>, Vec<_>) = distinct_fields(&*source)?.into_iter().partition(|field| field.nodal);
     let mut inspection = Inspection {
@@ -61,8 +63,8 @@ pub fn file(path: &Path, field: Option<&str>) -> Result<Inspection> {
         notices: grid.notices,
         ..Inspection::default()
     };
-    if field.is_some() {
-        inspection.add_ranges(&*source, &Selection::new(&*source, path, field)?, &nodes)?;
+    if let Some(selection) = &selection {
+        inspection.add_ranges(&*source, selection, &nodes)?;
     }
     Ok(inspection)
 }

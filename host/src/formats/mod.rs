@@ -7,21 +7,25 @@ mod cells;
 pub mod gmsh;
 mod grid;
 pub mod npy;
+pub mod numpy;
 pub mod pvd;
 mod scan;
 mod source;
 pub mod table;
 pub mod text;
+mod vtk;
+mod xdmf;
+mod xml;
 
 use std::path::Path;
 
 use fidelift_plugin::Result;
 
 pub use grid::{Built, Grid, Purpose};
-pub use source::{Field, Raw, Source, Values, open};
+pub use source::{Field, Raw, Source, Values, extension, open};
 
 /// The mesh in a file of any known format.
 pub fn read_mesh(path: &Path) -> Result<Grid> {
-    let raw = open(path)?.mesh(0)?;
+    let raw = open(path)?.mesh(0, None)?;
     Ok(Built::new(raw, path, Purpose::Solving)?.grid)
 }

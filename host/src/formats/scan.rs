@@ -15,6 +15,28 @@ pub enum Scalar {
 }
 
 impl Scalar {
+    /// The type that VTK calls so, in its XML or its legacy files.
+    pub fn named(name: &str) -> Option<Self> {
+        let name = name.to_lowercase();
+        Some(match name.trim_start_matches("vtktype") {
+            "float" | "float32" => Self::Float(4),
+            "double" | "float64" => Self::Float(8),
+            "char" | "signed_char" | "int8" => Self::Signed(1),
+            "short" | "int16" => Self::Signed(2),
+            "int" | "int32" | "vtkidtype" => Self::Signed(4),
+            "long" | "int64" => Self::Signed(8),
+            "unsigned_char" | "uint8" => Self::Unsigned(1),
+            "unsigned_short" | "uint16" => Self::Unsigned(2),
+            "unsigned_int" | "uint32" => Self::Unsigned(4),
+            "unsigned_long" | "uint64" => Self::Unsigned(8),
+            _ => return None,
+        })
+    }
+
+    pub fn is_integer(self) -> bool {
+        !matches!(self, Self::Float(_))
+    }
+
     pub fn size(self) -> usize {
         let (Self::Signed(size) | Self::Unsigned(size) | Self::Float(size)) = self;
         size
@@ -172,6 +194,16 @@ impl<'a> Scanner<'a> {
     #[inline]
     pub fn real(&mut self) -> Result<f64> {
         if self.binary { Ok(f64::from_bits(unsigned(self.take(8)?, self.big_endian))) } else { self.text_real() }
+    }
+
+    /// `count` numbers. Text that is declared as 32-bit floats is rounded to them, as VTK does.
+    pub fn array(&mut self, scalar: Scalar, count: usize) -> Result<Vec<f64>> {
+        let count = self.fits(count.min(i64::MAX as usize) as i64, 1, "values")?;
+        if self.binary {
+            return Ok(scalar.decode_all(self.take(count * scalar.size())?, self.big_endian));
+        }
+        let round = |value: f64| if scalar == Scalar::Float(4) { f64::from(value as f32) } else { value };
+        (0..count).map(|_| self.text_real().map(round)).collect()
     }
 
     /// Checks a stated count against the bytes left, each item being `numbers` numbers, before memory is set aside.

@@ -8,6 +8,8 @@ use fidelift_plugin::{Error, Result};
 use serde::Serialize;
 
 use super::cells::{Cells, Point};
+use super::vtk::{Collection, Legacy, Vtu};
+use super::xdmf::Xdmf;
 use super::{gmsh, text};
 
 /// A mesh as a file holds it, faults and all.
@@ -26,6 +28,73 @@ pub struct Raw {
     pub in_pieces: bool,
     /// The number of ghost cells left out.
     pub ghosts: usize,
+}
+
+impl Raw {
+    /// Puts each cell in the group that its tag numbers, if there is a whole number for each.
+    pub(super) fn tag(&mut self, tags: &[f64]) {
+        if tags.len() == self.cells.len() && tags.iter().all(|tag| tag.fract() == 0.0) {
+            let mut places = BTreeMap::new();
+            let place = |&tag: &f64| {
+                *places.entry(tag as i64).or_insert_with(|| {
+                    self.memberships.push(vec![tag as i64]);
+                    self.memberships.len() as u32 - 1
+                })
+            };
+            self.membership = tags.iter().map(place).collect();
+        }
+    }
+
+    /// Several pieces as one mesh.
+    pub(super) fn join(mut pieces: impl Iterator<Item = Result<Self>>) -> Result<Self> {
+        let mut whole = pieces.next().transpose()?.unwrap_or_default();
+        for piece in pieces {
+            let piece = piece?;
+            whole
+                .cells
+                .nodes
+                .extend(piece.cells.nodes.iter().map(|node| node.saturating_add(whole.points.len() as u32)));
+            whole.cells.kinds.extend(piece.cells.kinds);
+            whole.points.extend(piece.points);
+            whole.membership.extend(piece.membership.iter().map(|place| place + whole.memberships.len() as u32));
+            whole.memberships.extend(piece.memberships);
+            whole.ghosts += piece.ghosts;
+            whole.in_pieces = true;
+        }
+        if whole.membership.len() != whole.cells.len() {
+            whole.membership.clear();
+        }
+        Ok(whole)
+    }
+}
+
+/// The array that numbers materials, among cell arrays with their names and whether they hold integers.
+pub(super) fn tag_array<'a, T>(arrays: impl Iterator<Item = (T, &'a str, bool)>) -> Option<T> {
+    const USUAL: [&str; 8] = ["physical", "material", "mat_id", "mtl_id", "region", "domain", "tag", "marker"];
+    const OTHER: [&str; 7] = ["vtk", "global", "bulk", "rank", "part", "geometrical", "original"];
+    let ranked = arrays.filter_map(|(array, name, integer)| {
+        let name = name.to_lowercase();
+        let usual = USUAL.iter().position(|word| name.contains(word));
+        let rank = usual.or((integer && !OTHER.iter().any(|word| name.contains(word))).then_some(USUAL.len()));
+        Some((rank?, array))
+    });
+    ranked.min_by_key(|ranked| ranked.0).map(|ranked| ranked.1)
+}
+
+/// Numbers as indices from 0.
+pub(super) fn indices(values: &[f64]) -> Result<Vec<u32>> {
+    match values.iter().find(|&&value| f64::from(value as u32) != value) {
+        Some(value) => Err(Error::input(format!("a cell has the index {value}"))),
+        None => Ok(values.iter().map(|&value| value as u32).collect()),
+    }
+}
+
+/// Points from coordinates along the first `axes` axes.
+pub(super) fn points(coordinates: &[f64], axes: usize) -> Result<Vec<Point>> {
+    if axes > 3 || !coordinates.len().is_multiple_of(axes) {
+        return Err(Error::input(format!("{} coordinates do not make points of {axes}", coordinates.len())));
+    }
+    Ok(coordinates.chunks(axes).map(|point| [0, 1, 2].map(|axis| point.get(axis).copied().unwrap_or(0.0))).collect())
 }
 
 /// An array that a file offers.
@@ -47,13 +116,29 @@ pub struct Values {
     pub points: Option<Vec<Point>>,
 }
 
+impl Values {
+    /// The values of several pieces, in the order of [`Raw::join`].
+    pub(super) fn join(pieces: impl Iterator<Item = Result<Self>>) -> Result<Self> {
+        let mut whole = Self { values: Vec::new(), components: 1, points: None };
+        for piece in pieces {
+            let piece = piece?;
+            if !piece.values.is_empty() {
+                whole.components = piece.components;
+            }
+            whole.values.extend(piece.values);
+            piece.points.into_iter().for_each(|points| whole.points.get_or_insert_default().extend(points));
+        }
+        Ok(whole)
+    }
+}
+
 /// A mesh or result file, of which one step at a time is read. Its errors name the file at fault.
 pub trait Source: Send + Sync {
     /// The format's name.
     fn format(&self) -> String;
 
-    /// The mesh at a step.
-    fn mesh(&self, step: usize) -> Result<Raw>;
+    /// The mesh at one of a field's steps.
+    fn mesh(&self, step: usize, field: Option<&str>) -> Result<Raw>;
 
     /// The arrays on offer.
     fn fields(&self) -> Result<Vec<Field>>;
@@ -90,7 +175,22 @@ pub fn open(path: &Path) -> Result<Box<dyn Source>> {
     let has = |words: &str| super::scan::find(&start, words.as_bytes()).is_some();
     Ok(match extension(path).as_str() {
         _ if has("$MeshFormat") => Box::new(gmsh::File::open(path)?),
+        _ if has("# vtk DataFile") => Box::new(Legacy::open(path)?),
+        _ if has("<Xdmf") => Box::new(Xdmf::open(path)?),
+        _ if has("<Collection") || has("<PUnstructuredGrid") => Box::new(Collection::open(path)?),
+        "pvd" | "pvtu" => Box::new(Collection::open(path)?),
+        _ if has("<VTKFile") => Box::new(Vtu::open(path)?),
         "msh" => Box::new(gmsh::File::open(path)?),
+        "vtk" => Box::new(Legacy::open(path)?),
+        "vtu" => Box::new(Vtu::open(path)?),
+        "xdmf" | "xmf" => Box::new(Xdmf::open(path)?),
+        "npy" | "npz" => {
+            let arrays = super::numpy::arrays(path)?;
+            let shapes = fidelift_plugin::list(arrays.iter().map(|array| format!("{} {:?}", array.name, array.shape)));
+            return Err(Error::in_file(path, format!("NumPy arrays hold no mesh; this file has {shapes}"))
+                .help("in a manifest, give their mesh as `mesh` beside `results`"));
+        }
+        "h5" | "hdf5" => return Err(Error::in_file(path, "this is bare HDF5").help("name the .xdmf file beside it")),
         _ => {
             return Err(Error::in_file(path, "the format is not known")
                 .help("the known formats are .msh, .vtk, .vtu, .pvtu, .pvd and .xdmf, and .npy or .npz with a mesh"));

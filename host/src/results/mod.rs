@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use fidelift_fem::Locator;
 use fidelift_plugin::{Error, Mesh, Result};
 
+use crate::formats::numpy::OnMesh;
 use crate::formats::{self, Built, Grid, Purpose, Source, Values};
 pub use field::{Selection, distinct_fields};
 
@@ -27,7 +28,17 @@ pub struct Results {
 impl Results {
     /// `mesh` is the mesh of a NumPy array, and `times` replaces the file's own.
     pub fn open(path: &Path, field: Option<&str>, mesh: Option<&Path>, times: Option<&[f64]>) -> Result<Self> {
-        let source = formats::open(path).map_err(|error| error.at("results"))?;
+        let source = match (&*formats::extension(path), mesh) {
+            ("npy" | "npz", Some(mesh)) => OnMesh::open(path, mesh).map(|source| Box::new(source) as Box<dyn Source>),
+            _ => formats::open(path),
+        };
+        let source = source.map_err(|error| error.at("results"))?;
+        // The one array of an .npy file has no name of its own, so any name means it.
+        let renamed = field.filter(|_| formats::extension(path) == "npy").map(|field| {
+            let component = field.rfind(':').map_or("", |colon| &field[colon..]);
+            format!("{}{component}", path.file_stem().unwrap_or_default().display())
+        });
+        let field = renamed.as_deref().or(field);
         let selection = Selection::new(&*source, path, field).map_err(|error| error.at("field"))?;
         let stored = source.times(Some(&selection.name));
         if let Some(times) = times.filter(|times| times.len() != stored.len()) {
@@ -35,7 +46,7 @@ impl Results {
             return Err(Error::in_file(path, counts).at("times"));
         }
         let (steps, times, notice) = in_order(times.unwrap_or(&stored), path).map_err(|error| error.at("results"))?;
-        let raw = source.mesh(steps[0]).map_err(|error| error.at("results"))?;
+        let raw = source.mesh(steps[0], Some(&selection.name)).map_err(|error| error.at("results"))?;
         let points = raw.points.clone();
         let built = Built::new(raw, mesh.unwrap_or(path), Purpose::Results).map_err(|error| error.at("results"))?;
         let (nodes, mut grid) = (built.nodes(), built.grid);
@@ -64,7 +75,8 @@ impl Results {
 
     /// A step whose points come in another order, or were moved or refined.
     fn on_other_points(&self, step: usize, read: &Values) -> Result<Vec<f64>> {
-        let built = Built::new(self.source.mesh(step)?, &self.source.file(step), Purpose::Solving)?;
+        let built =
+            Built::new(self.source.mesh(step, Some(&self.selection.name))?, &self.source.file(step), Purpose::Solving)?;
         let (mesh, nodes) = (&built.grid.mesh, built.nodes());
         let state = gather(read, &nodes, mesh.node_count())?;
         let mut targets = vec![[0.0; 3]; self.grid.mesh.node_count()];
@@ -84,7 +96,7 @@ impl Results {
 /// The steps by ascending time, with their times. Of steps at one time the last stands, as after a restart.
 fn in_order(times: &[f64], path: &Path) -> Result<(Vec<usize>, Vec<f64>, Option<String>)> {
     if times.is_empty() || times.iter().any(|time| !time.is_finite()) {
-        return Err(Error::in_file(path, "the series has no steps, or a time that is not finite"));
+        return Err(Error::in_file(path, "the times of the steps are not known").help("give them with `times`"));
     }
     let mut steps: Vec<usize> = (0..times.len()).rev().collect();
     steps.sort_by(|&a, &b| times[a].total_cmp(&times[b]));

@@ -1,0 +1,55 @@
+//! VTK's formats: legacy, VTU, and the PVTU and PVD files that list others.
+//!
+//! These are parsed here because the vtkio crate fails on legacy version 5.1, and sets memory aside for whatever
+//! size a header claims.
+
+mod collection;
+mod encoding;
+mod legacy;
+mod vtu;
+
+pub use collection::Collection;
+use fidelift_plugin::{Error, Result};
+pub use legacy::Legacy;
+pub use vtu::Vtu;
+
+use super::Raw;
+use super::source::indices;
+
+const GHOSTS: [&str; 2] = ["vtkGhostType", "vtkGhostLevels"];
+
+/// A grid's arrays, which all VTK formats share.
+#[derive(Default)]
+struct Arrays {
+    points: Vec<f64>,
+    connectivity: Vec<f64>,
+    /// Where each cell ends in `connectivity`.
+    ends: Vec<f64>,
+    types: Vec<f64>,
+    ghosts: Vec<f64>,
+    tags: Vec<f64>,
+}
+
+impl Arrays {
+    fn mesh(&self) -> Result<Raw> {
+        if self.ends.len() != self.types.len() {
+            return Err(Error::input(format!("{} cells have {} types", self.ends.len(), self.types.len())));
+        }
+        let mut raw = Raw { points: self.points.as_chunks().0.to_vec(), ..Raw::default() };
+        let (nodes, mut start, mut tags) = (indices(&self.connectivity)?, 0, Vec::new());
+        for (cell, (&end, &code)) in self.ends.iter().zip(&self.types).enumerate() {
+            let nodes = nodes.get(start..end as usize).ok_or_else(|| Error::input("the cells' offsets are damaged"))?;
+            start = end as usize;
+            // The other bits describe a cell's neighbours, not its owner.
+            const DUPLICATE_OR_HIDDEN: u8 = 1 | 2 | 8 | 32;
+            if self.ghosts.get(cell).is_some_and(|&flags| flags as u8 & DUPLICATE_OR_HIDDEN != 0) {
+                raw.ghosts += 1;
+                continue;
+            }
+            raw.cells.push_vtk(code as i64, nodes)?;
+            self.tags.get(cell).into_iter().for_each(|&tag| tags.resize(raw.cells.len(), tag));
+        }
+        raw.tag(&tags);
+        Ok(raw)
+    }
+}
