@@ -2,9 +2,9 @@
 
 use fidelift_plugin::{Series, SeriesView};
 
+use super::bracket;
 use super::data::Data;
 use super::evidence::Evidence;
-use super::{bracket, median};
 
 /// The most stretches of time that have a pattern of their own.
 const STRETCHES: usize = 24;
@@ -24,11 +24,26 @@ impl Band {
         let count = steps.len().min(STRETCHES);
         let knots: Vec<f64> = steps.iter().map(|&step| times[step]).collect();
         let stretch = |time: f64| bracket(&knots, time).0 * count / knots.len();
-        let mut levels = Series::zeros(0, 3);
-        for &time in times {
+        let over_runs = |&time: &f64| {
             let running = data.runs.iter().zip(&evidence.levels).filter(|(run, _)| run.times.last() >= Some(&time));
-            let level = median(running.map(|(run, levels)| levels[bracket(&run.times, time).0]));
-            levels.push(&[time, level, stretch(time) as f64]);
+            let levels: Vec<f64> = running.map(|(run, levels)| levels[bracket(&run.times, time).0]).collect();
+            levels.iter().sum::<f64>() / levels.len() as f64
+        };
+        let expected: Vec<f64> = times.iter().map(over_runs).collect();
+        // A level may be low by chance, so each also takes a part of those around it.
+        let reach = times.len().div_ceil(10);
+        let borrowed = if evidence.measured {
+            0.0
+        } else if data.is_family() {
+            1.2
+        } else {
+            0.3
+        };
+        let mut levels = Series::zeros(0, 3);
+        for (step, (&time, level)) in times.iter().zip(&expected).enumerate() {
+            let around = &expected[step.saturating_sub(reach)..times.len().min(step + reach + 1)];
+            let around = if *level > 0.0 { around.iter().sum::<f64>() / around.len() as f64 } else { 0.0 };
+            levels.push(&[time, level.hypot(borrowed * around), stretch(time) as f64]);
         }
         Self { levels, patterns: patterns(data, evidence, count, stretch) }
     }

@@ -119,7 +119,7 @@ fn filling(data: &Data, upsampler: &Choice) -> Result<f64> {
     let mut errors = Vec::new();
     for part in spaced(parts.len(), 3).into_iter().map(|at| parts[at]) {
         let misses = data.norms(&upsampler_misses(data, upsampler, part)?);
-        let levels = between(&data.runs[part.run].times, &part.steps, &misses, 0.0);
+        let levels = between(data, part, &misses);
         errors.push(data.relative(part.run, levels.iter().sum()));
     }
     Ok(errors.iter().sum::<f64>() / errors.len().max(1) as f64)

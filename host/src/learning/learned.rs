@@ -61,9 +61,12 @@ impl Learned {
         let scaled = self.scaling.scale(corrector, times, low, parameters)?;
         let learned = self.trained.predict(&scaled.run()).map_err(blame(Kind::Model, model))?;
         inspect(model, "prediction", learned.view(), (times.len(), width))?;
+        // Past the ranges of training the error grows about as the square of the distance.
+        let beyond = scaled.parameters.iter().map(|value| value.abs() - 1.0).fold(0.0, f64::max);
+        let factor = self.scaling.unit * (1.0 + 2.0 * beyond.min(1e3)).powi(2);
         Ok(Correction {
             corrected: self.scaling.apply(corrector, low, learned)?,
-            spread: self.band.as_ref().map(|band| band.spread(times, self.scaling.unit)),
+            spread: self.band.as_ref().map(|band| band.spread(times, factor)),
             warnings: self.coverage.warnings(&self.scaling, &scaled, parameters),
         })
     }

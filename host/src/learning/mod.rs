@@ -102,12 +102,6 @@ fn square(values: &[f64]) -> f64 {
     values.iter().map(|value| value * value).sum()
 }
 
-fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(0.0)
-}
-
 /// At most `limit` of the indices below `count`, evenly spread, with the first and the last.
 fn spaced(count: usize, limit: usize) -> Vec<usize> {
     let taken = count.min(limit);

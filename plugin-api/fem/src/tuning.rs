@@ -79,7 +79,7 @@ pub fn calibrate(steps: &[usize], misses: SeriesView, expected: &[f64], deviatio
 /// ```
 /// use fidelift_fem::tuning::noise_floor;
 ///
-/// assert_eq!(noise_floor(&[90.0, 9.0, 1.3, 1.2, 1.0, 0.9, 0.8, 0.7]), Some(1.0));
+/// assert_eq!(noise_floor(&[90.0, 9.0, 1.3, 1.2, 1.0, 0.9, 0.8, 0.7]), Some(0.8));
 /// assert_eq!(noise_floor(&[1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1e0]), None);
 /// ```
 pub fn noise_floor(values: &[f64]) -> Option<f64> {
@@ -87,7 +87,7 @@ pub fn noise_floor(values: &[f64]) -> Option<f64> {
     let (first, middle, tail) = (*values.first()?, values[count / 2], values[3 * count / 4]);
     // A tail that is high, too, may be a few unlike states; only a very flat one is then noise.
     let flat = tail > (0.15 + 2.0 * middle / first) * middle;
-    (count >= 8 && flat && middle > 1e-7 * first).then_some(middle)
+    (count >= 8 && flat && middle > 1e-7 * first).then_some(tail)
 }
 
 /// Lowers a positive `cost` by moving one coordinate of `point` at a time, by each of the

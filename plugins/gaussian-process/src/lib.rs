@@ -61,12 +61,22 @@ impl Upsampler for GaussianProcess {
         let mut held_out = expand(&signal.coefficients);
         held_out.values_mut().iter_mut().zip(misses.values()).for_each(|(value, miss)| *value -= miss);
         let mut spread = tuning::calibrate(steps, misses.view(), &posterior.expected, &posterior.deviations);
-        for (&step, known) in steps.iter().zip(known.rows()).filter(|_| signal.noise == 0.0) {
-            mean.row_mut(step).copy_from_slice(known);
-            spread.row_mut(step).fill(0.0);
-        }
+        follow(&mut mean, snapshots, signal.noise);
+        steps.iter().filter(|_| signal.noise == 0.0).for_each(|&step| spread.row_mut(step).fill(0.0));
         let summary = kernel.summary(inputs.gap).fact("noise", signal.noise * snapshots.unit);
         Ok(Box::new(Process { mean, spread, held_out, summary }))
+    }
+}
+
+/// Moves the mean towards the snapshots, where it departs from them by more than noise explains.
+fn follow(mean: &mut Series, snapshots: &Snapshots, noise: f64) {
+    let (smooth, known) = (mean.select(snapshots.steps), snapshots.discrepancy);
+    let departure: f64 = smooth.values().iter().zip(known.values()).map(|(a, b)| (a - b).powi(2)).sum();
+    // An estimated level is that of the weakest noise; uneven noise has several times its variance.
+    let explained = 2.0 * noise * noise * known.values().len() as f64;
+    let share = if departure > explained { explained / departure } else { 1.0 };
+    for (&step, known) in snapshots.steps.iter().zip(known.rows()) {
+        mean.row_mut(step).iter_mut().zip(known).for_each(|(mean, known)| *mean = known + share * (*mean - known));
     }
 }
 

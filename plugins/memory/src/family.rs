@@ -23,8 +23,11 @@ const PRODUCTS: usize = 640;
 struct Settings<'a>(&'a [f64]);
 
 impl Settings<'_> {
-    fn start(parameters: usize) -> Vec<f64> {
-        [vec![-0.5, -0.5], vec![-0.7; parameters], vec![-1.0, -2.5]].concat()
+    /// A nonlinear problem that the parameters change much, and a nearly exact linear one.
+    fn starts(parameters: usize) -> [Vec<f64>; 2] {
+        [(-0.5, -1.0, -2.5), (-2.0, -2.0, -3.0)].map(|(weights, constant, ridge)| {
+            [vec![weights; 2], vec![-0.7; parameters], vec![constant, ridge]].concat()
+        })
     }
 
     fn curvature(&self) -> f64 {
@@ -56,10 +59,12 @@ pub fn train(
     let inputs: Vec<Series> = examples.iter().map(|example| modes.of(&example.run)).collect();
     let groups = groups(examples.iter().map(|example| example.snapshots.steps.len()));
     let sample = Sample::new(examples, &inputs, &modes, (&goal, &groups));
-    let mut point = Settings::start(examples[0].run.parameters.len());
     // With two runs, the one that is left says nothing of how the parameters act.
-    let strides: &[f64] = if examples.len() > 2 { &[0.5, 0.25] } else { &[] };
-    tuning::descend(&mut point, strides, &mut |point| sample.cost(&Settings(point)).unwrap_or(f64::MAX));
+    let strides: &[f64] = if examples.len() > 2 { &[0.5, 0.5, 0.25] } else { &[] };
+    let [first, second] = Settings::starts(examples[0].run.parameters.len()).map(|mut point| {
+        (tuning::descend(&mut point, strides, &mut |point| sample.cost(&Settings(point)).unwrap_or(f64::MAX)), point)
+    });
+    let point = if second.0 < first.0 { second.1 } else { first.1 };
     progress.report(1, 3, None)?;
 
     let settings = Settings(&point);
@@ -87,9 +92,20 @@ pub fn train(
     let misses = tried.into_iter().find(|(at, _)| *at == power[0]).and_then(|(_, misses)| misses);
     let held_out = misses.map(|misses| dense::product(minus(&goal.coefficients, &misses).view(), goal.basis.view()));
     let ridge = 10_f64.powf(power[0]);
-    let summary = Summary::default().fact("ridge", ridge).fact("rates", settings.similarity().rates);
+    let summary = Summary::default()
+        .fact("ridge", ridge)
+        .fact("amplitude", settings.similarity().amplitude)
+        .fact("rates", settings.similarity().rates);
+    let first = &examples[0];
+    let everywhere =
+        varying.products(modes.features(&inputs[0], first.run.times, recipe, None).view(), first.run.parameters);
+    let (misses, expected) = solver.without_rows(ridge);
+    let misses = dense::product(rows(&misses, &groups[0]), goal.basis.view());
+    let spread =
+        tuning::calibrate(first.snapshots.steps, misses.view(), &expected, &solver.deviations(ridge, &everywhere));
+    let spread = Some((inputs[0].clone(), spread));
     let (weights, basis) = compress(&solver.weights(ridge), &products, &goal, ridge)?;
-    Ok(Fitted { filter: Filter::new(modes, recipe, Some(varying), weights, basis), held_out, spread: None, summary })
+    Ok(Fitted { filter: Filter::new(modes, recipe, Some(varying), weights, basis), held_out, spread, summary })
 }
 
 /// The strongest products of a combination of features with a function of the parameters.
@@ -109,16 +125,12 @@ fn multiply(
     let strong = pairs.iter().take_while(|pair| strength(pair) > tolerance * strength(&(0, 0))).count();
     pairs.truncate(strong.clamp(1, PRODUCTS.max(2 * PRODUCTS * PRODUCTS / features.len()).min(3 * PRODUCTS)));
 
-    let combined = dense::row_products(features.view(), svd.right.view());
-    let mut products = Series::zeros(0, pairs.len());
-    for (parameters, group) in runs.iter().zip(groups) {
-        let values = functions.at(parameters);
-        for row in rows(&combined, group).rows() {
-            products
-                .push(&pairs.iter().map(|&(feature, function)| row[feature] * values[function]).collect::<Vec<_>>());
-        }
-    }
-    Ok((Varying { functions, combinations: svd.right, pairs }, products))
+    let varying = Varying { functions, combinations: svd.right, pairs };
+    let own = |(parameters, group): (&&[f64], &Range<usize>)| {
+        varying.products(rows(features, group), parameters).into_values()
+    };
+    let products = Series::new(runs.iter().zip(groups).flat_map(own).collect(), varying.pairs.len());
+    Ok((varying, products))
 }
 
 /// Drops the spatial shapes that are too weak in the fit to matter beside the ridge, for a small model file.

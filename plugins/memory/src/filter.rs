@@ -1,7 +1,7 @@
 //! The trained filter: its prediction, and its saved form.
 
 use fidelift_fem::dense;
-use fidelift_plugin::{Error, Result, Run, Series, Summary, Trained};
+use fidelift_plugin::{Error, Result, Run, Series, SeriesView, Summary, Trained};
 
 use crate::features::{Modes, Recipe};
 use crate::ridge::rows;
@@ -64,6 +64,15 @@ impl Varying {
         whole.then_some(Self { functions, combinations, pairs })
     }
 
+    pub fn products(&self, features: SeriesView, parameters: &[f64]) -> Series {
+        let (combined, values) =
+            (dense::row_products(features, self.combinations.view()), self.functions.at(parameters));
+        let products = combined
+            .rows()
+            .flat_map(|row| self.pairs.iter().map(|&(feature, function)| row[feature] * values[function]));
+        Series::new(products.collect(), self.pairs.len())
+    }
+
     /// The weights on the plain features, at these parameters.
     fn weights(&self, weights: &Series, parameters: &[f64]) -> Series {
         let values = self.functions.at(parameters);
@@ -117,7 +126,7 @@ impl Trained for Filter {
 pub struct Fitted {
     pub filter: Filter,
     pub held_out: Option<Series>,
-    /// The modes of the one run of training, and the spread on that run.
+    /// The modes of the first run of training, and the spread on that run.
     pub spread: Option<(Series, Series)>,
     pub summary: Summary,
 }
