@@ -18,7 +18,9 @@ use crate::family::Varied;
 use crate::formats::Grid;
 use crate::learning::Learned;
 use crate::output::folder::unwritable;
-use crate::report::{PluginUse, Report, Training};
+use crate::pipeline::Outcome;
+use crate::pipeline::readout::Readout;
+use crate::report::{PluginUse, Training};
 
 const FORMAT: Format = Format { magic: b"fidelift model\n\0", version: 1 };
 
@@ -42,6 +44,7 @@ pub struct Header {
     pub training: Option<Training>,
     /// The coarse problem.
     pub manifest: Value,
+    pub readouts: Vec<Readout>,
     recipe: Option<Key>,
 }
 
@@ -55,8 +58,8 @@ pub struct ModelFile {
 impl ModelFile {
     pub const NAME: &str = "model.fidelift";
 
-    pub fn new(case: &Case, varied: &[Varied], report: &Report, learned: &Learned, components: usize) -> Result<Self> {
-        let (meshed, times) = (case.low.meshed.clone(), &case.low.times);
+    pub fn new(case: &Case, varied: &[Varied], outcome: &Outcome, learned: &Learned) -> Result<Self> {
+        let (meshed, times, report) = (case.low.meshed.clone(), &case.low.times, &outcome.report);
         let header = Header {
             format: FORMAT.version,
             fidelift: report.fidelift.clone(),
@@ -64,7 +67,8 @@ impl ModelFile {
             source: case.manifest.path().display().to_string(),
             seed: report.seed,
             plugins: report.plugins.clone(),
-            components,
+            components: outcome.low.width() / case.low.mesh().node_count(),
+            readouts: outcome.readouts.clone(),
             high_nodes: report.nodes.high,
             steps: report.steps,
             span: [times[0], times[times.len() - 1]],

@@ -28,6 +28,7 @@ impl Inspect {
         let model = ModelFile::read(&self.file)?;
         let mesh = &model.meshed.grid.mesh;
         let mut json = serde_json::to_value(&model.header).unwrap_or_default();
+        json["readouts"] = model.header.readouts.len().into();
         (json["dimension"], json["nodes"], json["cells"]) =
             (mesh.dimension.into(), mesh.node_count().into(), mesh.cell_count().into());
         common.print(&json, describe(&model));

@@ -1,7 +1,7 @@
 //! A fine run, projected state by state as it arrives, and kept in the cache.
 //!
 //! A solved run leaves up to three entries. Its projected states, at every step, serve any method
-//! and any snapshots. Its readings on the fine mesh serve scoring. Its own states, if they are
+//! and any snapshots. Its readings on the fine mesh serve scoring and probes. Its own states, if they are
 //! few, serve any other projector, coarse mesh or probe.
 
 use std::time::Instant;
@@ -25,6 +25,13 @@ pub enum Use {
     Training,
     /// Every known state, with its norm and probes on the fine mesh.
     Scoring,
+}
+
+impl Use {
+    /// Training learns the probes too, where there are any.
+    fn needs_readings(self, case: &Case) -> bool {
+        self == Self::Scoring || !case.tables.probes.is_empty()
+    }
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -75,6 +82,13 @@ impl Fine {
             .select(&rows.iter().map(|row| self.rows.partition_point(|known| known < row)).collect::<Vec<_>>())
     }
 
+    /// The probes' values at some of its rows, if they were read.
+    pub fn probes_at(&self, rows: &[usize]) -> Vec<Vec<Option<f64>>> {
+        rows.iter()
+            .filter_map(|row| self.readings.probes.get(self.rows.partition_point(|known| known < row)).cloned())
+            .collect()
+    }
+
     /// From a state for each of the solver's steps to one for each known row.
     fn keep_known(mut self, case: &Case) -> Self {
         let indices: Vec<usize> = case.timeline.high.iter().flatten().copied().collect();
@@ -92,7 +106,7 @@ impl Fine {
 /// The run, if the cache has all of it that is wanted.
 pub fn recall(job: &Job, case: &Case, high: &High, wanted: Use) -> Option<Fine> {
     let (cache, keys) = (job.cache.as_ref()?, Keys::of(job, case, high)?);
-    let readings = if wanted == Use::Scoring { cache.get(&keys.readings)?.0 } else { Readings::default() };
+    let readings = if wanted.needs_readings(case) { cache.get(&keys.readings)?.0 } else { Readings::default() };
     let ((summary, coverage), projected) = cache.get(&keys.projected)?;
     let fine = Fine {
         rows: Vec::new(),
@@ -149,7 +163,7 @@ pub fn obtain(job: &Job, case: &Case, high: &High, wanted: Use, threads: usize, 
     let (projected, coverage) = (Series::new(projected, width), projection.coverage());
     if let Some((cache, keys)) = &stored {
         cache.put(&keys.projected, &(&summary, coverage), &projected);
-        if wanted == Use::Scoring {
+        if wanted.needs_readings(case) {
             cache.put(&keys.readings, &readings, &Series::zeros(0, 1));
         }
     }
@@ -175,7 +189,8 @@ impl<'a> Collector<'a> {
     fn new(job: &Job, case: &'a Case, high: &'a High, wanted: Use) -> Result<Self> {
         let start = Instant::now();
         let projection = Projection::of(job, case, high)?;
-        let probes = (wanted == Use::Scoring).then(|| Probes::where_possible(&high.fidelity, &case.low)).transpose()?;
+        let probes =
+            wanted.needs_readings(case).then(|| Probes::where_possible(&high.fidelity, &case.low)).transpose()?;
         let warnings = probes.as_ref().map(|probes| probes.warnings.clone()).unwrap_or_default();
         let readings = Readings { warnings, ..Readings::default() };
         Ok(Self {

@@ -9,6 +9,7 @@ mod outcome;
 mod plan;
 mod predict;
 mod projection;
+pub(crate) mod readout;
 mod run;
 mod score;
 mod solve;

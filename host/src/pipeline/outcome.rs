@@ -8,6 +8,7 @@ use fidelift_plugin::{Kind, Result, Series, SeriesView};
 use super::coarse::Coarse;
 use super::fine::Fine;
 use super::projection::Projection;
+use super::readout::{self, Readout};
 use super::score::{self, Curve};
 use crate::case::{Case, Meshed, Probes, Timeline};
 use crate::learning::{self, Learned, Sample};
@@ -46,8 +47,9 @@ pub struct Outcome {
     pub(crate) projected: Option<(Vec<usize>, Series)>,
     /// Values over the steps: `norm.NAME` for the columns of norms.csv; `error.low`,
     /// `error.corrected`, `error.interpolation`, `error.discretisation`, `error.modelling` and
-    /// `spread`, all L2 norms; and `probe.NAME.low`, `.corrected`, `.spread`, `.high`, `.projected`.
+    /// `spread`, all L2 norms; and `probe.NAME.low`, `.corrected`,  `.high`, `.projected`.
     pub(crate) curves: Vec<(String, Curve)>,
+    pub(crate) readouts: Vec<Readout>,
     pub(crate) output: Output,
     pub(crate) model: Option<ModelFile>,
     pub(crate) lift: Option<Lift>,
@@ -95,7 +97,7 @@ impl Outcome {
         registry: &Registry,
         case: &Case,
         low: &Series,
-        learned: &Learned,
+        (learned, readouts): (&Learned, &[Readout]),
         parameters: &[f64],
         truth: Option<Truth>,
     ) -> Result<Self> {
@@ -114,6 +116,7 @@ impl Outcome {
             spread: correction.spread,
             projected: None,
             curves: Vec::new(),
+            readouts: readouts.to_vec(),
             output: case.tables.output.clone(),
             model: None,
             lift: None,
@@ -195,7 +198,8 @@ impl Outcome {
                 .map_err(|error| case.manifest.blame(error))
         };
         let every: Vec<usize> = (0..length).collect();
-        let mut sources = vec![("low", &every, read(&self.low)?), ("corrected", &every, read(&self.corrected)?)];
+        let corrected = readout::read(&self.readouts, case, &probes, &self.corrected, &self.low)?;
+        let mut sources = vec![("low", &every, read(&self.low)?), ("corrected", &every, corrected)];
         if let Some(Truth { fine, .. }) = truth {
             sources.extend([
                 ("high", &fine.rows, fine.readings.probes.clone()),

@@ -6,7 +6,7 @@ use std::time::Instant;
 use fidelift_plugin::{Error, Result, Series};
 
 use super::outcome::{self, Outcome};
-use super::{coarse, study};
+use super::{coarse, readout, study};
 use crate::case::{Case, Meshes, Probes};
 use crate::learning::Learned;
 use crate::model_file::ModelFile;
@@ -72,7 +72,8 @@ impl<'a> Predictor<'a> {
         self.check_width(&case, &low.states)?;
         outcome::describe_coarse(&mut report, &case, &low, registry)?;
         report.warn(self.unvaried_changes(manifest));
-        let mut outcome = Outcome::new(report, registry, &case, &low.states, &self.learned, &parameters, None)?;
+        let mut outcome =
+            Outcome::new(report, registry, &case, &low.states, (&self.learned, &header.readouts), &parameters, None)?;
         outcome.model = Some(self.file.clone());
         outcome.report.seconds.total = start.elapsed().as_secs_f64();
         Ok(outcome)
@@ -90,7 +91,7 @@ impl<'a> Predictor<'a> {
         let parameters = family::values(&case.manifest, &self.file.header.varied)?;
         let correction =
             self.learned.correct(case.low.meshed.gram(), &case.low.times, low.states.view(), &parameters)?;
-        let values: Vec<_> = correction.corrected.rows().map(|state| probes.read(state)).collect::<Result<_>>()?;
+        let values = readout::read(&self.file.header.readouts, case, &probes, &correction.corrected, &low.states)?;
         let curve = |(index, name): (usize, String)| (name, values.iter().filter_map(|values| values[index]).collect());
         let warnings = [low.summary.warnings, self.unvaried_changes(&case.manifest), correction.warnings].concat();
         Ok(Reading { probes: probes.names.into_iter().enumerate().map(curve).collect(), warnings })

@@ -7,6 +7,7 @@ use fidelift_plugin::{Error, Kind, Result, Series};
 use super::fine::{self, Fine, Use};
 use super::outcome::{Lift, Outcome, Truth};
 use super::projection::{self, Projection};
+use super::readout::{self, FineValues};
 use super::study::Study;
 use super::{Job, coarse, plan, score};
 use crate::case::{Case, High};
@@ -46,6 +47,8 @@ pub struct Gathered<'a> {
     /// The corrected run's coarse states, where it is not the one sample.
     low: Option<Series>,
     fine: Option<Fine>,
+    /// The probes on the fine mesh, at the snapshots of each sample.
+    probes: Vec<FineValues>,
     report: Report,
 }
 
@@ -53,7 +56,7 @@ impl<'a> Gathered<'a> {
     pub fn new(job: &'a Job<'a>, study: &'a Study, command: &str) -> Result<Self> {
         let (case, threads) = (&study.target, job.settings.threads);
         let report = Report::new(command, case.manifest.name(), job.settings);
-        let mut gathered = Self { job, study, samples: Vec::new(), low: None, fine: None, report };
+        let mut gathered = Self { job, study, samples: Vec::new(), low: None, fine: None, probes: Vec::new(), report };
         let low = coarse::solve(&case.low, threads, &coarse::bar(&case.low))?;
         super::outcome::describe_coarse(&mut gathered.report, case, &low, &job.settings.registry)?;
         if !study.family.is_empty() {
@@ -124,6 +127,7 @@ impl<'a> Gathered<'a> {
         if self.samples.is_empty() {
             self.report.snapshots = case.timeline.nearest_steps(&snapshots);
         }
+        self.probes.push(fine.probes_at(&snapshots));
         self.samples.push(Sample {
             times: case.timeline.times.clone(),
             low: case.timeline.to_rows(low),
@@ -179,7 +183,8 @@ impl<'a> Gathered<'a> {
         report.validation.limit = self.study.limit;
         let parameters = family::values(&case.manifest, &self.study.varied)?;
         let low = self.low.as_ref().unwrap_or(&self.samples[0].low);
-        Outcome::new(report, &self.job.settings.registry, case, low, learned, &parameters, truth)
+        let readouts = readout::fit(case, &self.samples, &self.probes, learned.assessment.estimated)?;
+        Outcome::new(report, &self.job.settings.registry, case, low, (learned, &readouts), &parameters, truth)
     }
 
     /// Adds the model file, and what `[output]` asks for.
@@ -197,8 +202,8 @@ impl<'a> Gathered<'a> {
                 });
             }
         }
-        let components = outcome.low.width() / case.low.mesh().node_count();
-        outcome.model = Some(ModelFile::new(case, &self.study.varied, &outcome.report, learned, components)?);
+
+        outcome.model = Some(ModelFile::new(case, &self.study.varied, outcome, learned)?);
         outcome.report.seconds.total = start.elapsed().as_secs_f64();
         Ok(())
     }
