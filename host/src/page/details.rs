@@ -89,7 +89,7 @@ pub fn runs(report: &Value) -> String {
     if !next.is_empty() {
         html += &note(&format!("The run to add next: {}.", next.join(", ")));
     }
-    html
+    if html.is_empty() { html } else { format!("<div class=\"runs\">{html}</div>\n") }
 }
 
 pub fn probes(report: &Value) -> String {
@@ -103,6 +103,18 @@ pub fn probes(report: &Value) -> String {
     table("", &header, rows) + &cut_off(probes.len(), "probes")
 }
 
+/// A table's entries, much as a manifest has them.
+fn options(table: &Value) -> String {
+    fn inline(value: &Value) -> String {
+        match value {
+            Value::Object(_) => format!("{{ {} }}", options(value)),
+            Value::Array(items) => format!("[{}]", items.iter().map(inline).collect::<Vec<_>>().join(", ")),
+            _ => value.to_string(),
+        }
+    }
+    entries(table).map(|(key, value)| format!("{key} = {}", inline(value))).collect::<Vec<_>>().join(", ")
+}
+
 fn plugins(report: &Value) -> String {
     let order = |role: &str| {
         ["physics", "projector", "upsampler", "model", "corrector"].iter().position(|it| role.contains(it))
@@ -110,8 +122,7 @@ fn plugins(report: &Value) -> String {
     let mut plugins: Vec<_> = entries(&report["plugins"]).collect();
     plugins.sort_by_key(|(role, _)| order(role));
     let rows = plugins.into_iter().map(|(role, plugin)| {
-        let options: Vec<_> = entries(&plugin["options"]).map(|(key, value)| format!("{key} = {value}")).collect();
-        let options = format!("<code>{}</code>", escape(&shorten(&options.join(", "), LONGEST[1])));
+        let options = format!("<code>{}</code>", escape(&shorten(&options(&plugin["options"]), LONGEST[1])));
         vec![escape(role), escape(text(&plugin["name"])), escape(text(&plugin["version"])), options]
     });
     table("words", &["Role", "Plugin", "Version", "Options"], rows)

@@ -5,6 +5,8 @@ mod details;
 mod fields;
 mod markup;
 mod plots;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 use fidelift_plugin::{Mesh, SeriesView};
@@ -53,14 +55,15 @@ impl Page<'_> {
 
 pub fn render(page: &Page) -> Rendered {
     let groups = [plots::over_time(page), plots::probes(page), plots::training(page.report)];
-    let [over_time, probes, training] = groups.each_ref().map(|figures| plots::gallery(figures));
+    let [over_time, probes] = [0, 1].map(|group| plots::gallery(&groups[group], ""));
+    let training = plots::gallery(&groups[2], &details::runs(page.report));
     let body = [
         verdict::header(page),
         markup::section("Methods compared", &details::comparison(page.report)),
         markup::section("Fields", &fields::viewer(page)),
         markup::section("Over time", &over_time),
         markup::section("Probes", &(probes + &details::probes(page.report))),
-        markup::section("Training", &(details::candidates(page.report) + &training + &details::runs(page.report))),
+        markup::section("Training", &(details::candidates(page.report) + &training)),
         markup::section("What was run", &details::record(page)),
     ];
     let html = format!(

@@ -23,9 +23,10 @@ impl Figure {
     }
 }
 
-pub fn gallery(figures: &[Figure]) -> String {
+/// The figures side by side, and after them any other HTML that takes a figure's room.
+pub fn gallery(figures: &[Figure], more: &str) -> String {
     let figure = |it: &Figure| format!("<figure>{}<figcaption>{}</figcaption></figure>\n", it.svg, escape(&it.caption));
-    let figures: String = figures.iter().map(figure).collect();
+    let figures: String = figures.iter().map(figure).chain([more.to_owned()]).collect();
     if figures.is_empty() { figures } else { format!("<div class=\"gallery\">\n{figures}</div>\n") }
 }
 

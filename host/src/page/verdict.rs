@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::Page;
-use super::markup::{count, escape, items, percent, text};
+use super::markup::{count, escape, items, note, percent, text};
 use crate::cli::summary::short;
 
 /// An error, measured if it can be and else estimated.
@@ -43,6 +43,13 @@ fn sentence(low: &Finding, corrected: &Finding) -> String {
     format!("The coarse model is off by {before} and the corrected one by {after}, {basis}.{harm}")
 }
 
+fn times_less(gain: f64) -> String {
+    let units = [(1e9, " billion"), (1e6, " million")];
+    let (unit, word) = units.into_iter().find(|unit| gain >= unit.0).unwrap_or((1.0, ""));
+    let gain = gain / unit;
+    format!("{}{word} times less", if gain < 10.0 { format!("{gain:.1}") } else { count(gain.round() as u64) })
+}
+
 fn tiles(report: &Value, low: &Finding, corrected: &Finding) -> String {
     let errors = &report["errors"];
     let split = match &report["split"] {
@@ -50,11 +57,7 @@ fn tiles(report: &Value, low: &Finding, corrected: &Finding) -> String {
         split => format!("mesh {}, model {}", percent(&split["discretisation"]), percent(&split["modelling"])),
     };
     let gain = low.value.as_f64().zip(corrected.value.as_f64()).map(|(low, corrected)| low / corrected);
-    let gain = match gain.filter(|gain| (1.5..1e12).contains(gain)) {
-        Some(gain) if gain < 100.0 => format!("{gain:.1} times smaller"),
-        Some(gain) => format!("{} times smaller", count(gain.round() as u64)),
-        None => String::new(),
-    };
+    let gain = gain.filter(|gain| (1.5..1e12).contains(gain)).map_or(String::new(), times_less);
     let discrepancy = Finding::new(errors, "discrepancy", "estimated");
     let has_both = discrepancy.basis == "measured" && errors["estimated"].is_number();
     let estimate = if has_both { format!("estimate {}", percent(&errors["estimated"])) } else { String::new() };
@@ -62,9 +65,10 @@ fn tiles(report: &Value, low: &Finding, corrected: &Finding) -> String {
     tiles += &discrepancy.tile("Discrepancy error", &estimate);
     if errors["interpolation"].is_number() {
         let baseline = Finding { value: &errors["interpolation"], basis: "measured" };
-        tiles += &baseline.tile("Same by linear interpolation", "the baseline");
+        tiles += &baseline.tile("Linear interpolation", "the baseline");
     }
-    format!("<dl class=\"tiles\">\n{tiles}</dl>\n")
+    let meaning = "Errors are L2 norms summed over time: the first two relative to the fine field, the others to the discrepancy.";
+    format!("<dl class=\"tiles\">\n{tiles}</dl>\n{}", note(meaning))
 }
 
 fn remarks(report: &Value) -> String {

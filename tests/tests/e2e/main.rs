@@ -2,9 +2,12 @@
 mod projection;
 
 mod benchmarks;
+mod browser;
 mod families;
+mod geometry;
 mod manual;
 mod mistakes;
 mod output_folder;
+mod page;
 mod requests;
 mod slurm;

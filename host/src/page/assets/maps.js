@@ -4,7 +4,9 @@ class Maps {
   constructor(mesh, groups, viewer) {
     Object.assign(this, { mesh, groups, viewer, turn: 0.6, tilt: 0.5 });
     this.panels = groups.flatMap((group) => group.panels);
+    this.tallest = this.panels.length === 4 ? 0.6 : 0.85;
     const host = document.getElementById("panels");
+    host.style.setProperty("--columns", this.panels.length === 4 ? 2 : 3);
     for (const group of groups) {
       const box = element(host, "div", "group");
       box.style.setProperty("--count", group.panels.length);
@@ -42,7 +44,7 @@ class Maps {
     const camera = this.isSolid ? orbit(this.turn, this.tilt) : facing(normal);
     const [across, up] = camera.map((direction) => Math.abs(dot(direction, mesh.extents)));
     const width = Math.round(Math.min(700, Math.max(200, this.panels[0].canvas.clientWidth * Math.max(1.5, devicePixelRatio))));
-    const height = Math.round(width * (this.isSolid ? 0.8 : Math.max(0.15, Math.min(0.85, up / across))));
+    const height = Math.round(width * (this.isSolid ? this.tallest : Math.max(0.15, Math.min(this.tallest, up / across))));
     const position = cut >= 0 ? mesh.bounds[cut][0] + (mesh.extents[cut] * viewer.depth.value) / 200 : 0;
     const scene = cut >= 0 ? sliceScene(mesh, cut, position) : wholeScene(mesh);
     this.raster = new Raster(mesh, scene, camera, width, height, this.isSolid);

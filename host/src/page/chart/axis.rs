@@ -1,7 +1,7 @@
 //! Axes with round ticks.
 
 /// The most powers of ten on a logarithmic axis. What lies below is drawn at its foot.
-const DECADES: f64 = 10.0;
+const DECADES: f64 = 14.0;
 
 pub struct Axis {
     /// The values at its ends, as logarithms if it is logarithmic.
@@ -63,7 +63,7 @@ impl Axis {
         let factors: &[f64] = if high - low > 2.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };
         let powers = (low as i32..=high as i32).rev().step_by(stride).map(|power| 10f64.powi(power));
         let ticks = powers.flat_map(|power| factors.iter().map(move |factor| (factor * power, power)));
-        let largest = |value: f64| if low < -3.0 || high > 5.0 { 0.0 } else { value };
+        let largest = |value: f64| if (low < -3.0 || high > 5.0) && value != 1.0 { 0.0 } else { value };
         let ticks = ticks
             .filter(|tick| tick.0.log10() < high + 1e-9)
             .map(|(value, power)| (value, label(value, power, largest(value))));

@@ -117,7 +117,7 @@ impl<'a> Chart<'a> {
     fn legend(&self) -> (String, String, f64) {
         let (mut marks, mut words, [mut x, mut y]) = (String::new(), String::new(), [4.0, 36.0]);
         for trace in self.traces.iter().filter(|trace| !trace.label.is_empty()) {
-            let width = 34.0 + 0.92 * LETTER * trace.label.chars().count() as f64;
+            let width = 38.0 + 0.88 * LETTER * trace.label.chars().count() as f64;
             if x + width > WIDTH + 10.0 {
                 [x, y] = [4.0, y + 17.0];
             }

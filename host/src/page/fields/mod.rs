@@ -106,7 +106,11 @@ fn opening(page: &Page, frames: &[usize]) -> usize {
     let (seen, norms) = (page.seen(), page.curve("norm.learned"));
     let merit = |frame: &usize| {
         let step = frames[*frame];
-        (page.known.binary_search(&step).is_ok(), !seen.contains(&step), norms.get(step).copied().flatten())
+        (
+            page.known.binary_search(&step).is_ok(),
+            seen.binary_search(&step).is_err(),
+            norms.get(step).copied().flatten(),
+        )
     };
     (0..frames.len()).reduce(|best, next| if merit(&next) > merit(&best) { next } else { best }).unwrap_or(0)
 }
@@ -148,7 +152,7 @@ pub fn viewer(page: &Page) -> String {
         "facets": pack(&sketch.facets),
         "steps": frames,
         "times": frames.iter().map(|&step| page.times[step]).collect::<Vec<_>>(),
-        "seen": frames.iter().map(|step| seen.contains(step)).collect::<Vec<_>>(),
+        "seen": frames.iter().map(|step| seen.binary_search(step).is_ok()).collect::<Vec<_>>(),
         "opening": opening(page, &frames),
         "panels": panels.iter().map(|panel| panel.pack(page, &frames, &sketch.nodes)).collect::<Vec<_>>(),
     });
