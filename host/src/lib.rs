@@ -60,6 +60,7 @@ mod progress;
 mod registry;
 mod report;
 mod results;
+mod sensors;
 mod settings;
 mod setup;
 mod sources;

@@ -39,6 +39,7 @@ pub struct Report {
     /// The share of unseen fine values that lie within 1.96 spreads of the corrected ones.
     pub band: Option<f64>,
     pub(crate) split: Option<Split>,
+    pub(crate) sensors: Option<crate::sensors::Scores>,
     pub(crate) learning: Value,
     pub(crate) training: Option<Training>,
     pub(crate) comparison: Vec<Compared>,

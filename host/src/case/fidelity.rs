@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::meshes::{self, Meshed, Meshes};
 use super::{choice, curves};
-use crate::manifest::tables::{FidelityTable, Time};
+use crate::manifest::tables::{FidelityTable, Snapshots, Time};
 use crate::manifest::{Manifest, Node, Side};
 use crate::progress::Bar;
 use crate::registry::{Choice, Registry};
@@ -88,6 +88,10 @@ impl Fidelity {
                 .at("snapshots")
                 .blame_name()
                 .help("move the key to [high]"));
+        }
+        if let Some(key) = ["measurements", "sensors", "noise"].into_iter().find(|key| node.get(key).is_some()) {
+            let error = Error::input("measurements cannot be solved, or be part of a family").at(key).blame_name();
+            return Err(error.help("they go under [high], in a case without [training]"));
         }
         let time = node
             .get("time")
@@ -281,7 +285,21 @@ fn solver(
 fn open_results(node: &Node, table: &FidelityTable, time: Option<(f64, usize)>) -> Result<Results> {
     let path = node.get("results").and_then(Node::as_path).unwrap_or_default();
     let mesh = node.get("mesh").and_then(Node::as_path);
-    let _ = time;
-    Results::open(&path, table.field.as_deref(), mesh.as_deref(), table.times.as_deref())
+    // A NumPy array without times holds the snapshots, or every step, with or without step 0.
+    let on_grid = |count: usize| {
+        let (step, last) = time?;
+        let snapshots = match &table.snapshots {
+            Some(Snapshots::Steps(steps)) => steps.clone(),
+            Some(Snapshots::Every { every: every @ 1.. }) => (0..last).step_by(*every).chain([last]).collect(),
+            _ => Vec::new(),
+        };
+        let steps = match (last + 1).checked_sub(count)? {
+            _ if snapshots.len() == count => snapshots,
+            first @ (0 | 1) => (first..=last).collect(),
+            _ => return None,
+        };
+        Some(steps.into_iter().map(|index| index as f64 * step).collect())
+    };
+    Results::open(&path, table.field.as_deref(), mesh.as_deref(), table.times.as_deref(), &on_grid)
         .map_err(|error| if error.key().is_empty() { error.at("results") } else { error })
 }

@@ -17,6 +17,7 @@ pub use timeline::Timeline;
 use crate::manifest::tables::{PluginTable, Snapshots, Tables};
 use crate::manifest::{Manifest, Side};
 use crate::registry::{Choice, Registry};
+use crate::sensors::Sensors;
 
 /// The most values in one coarse series, of which a run holds several: 8 GB each.
 const MOST_COARSE_VALUES: usize = 1_000_000_000;
@@ -43,6 +44,8 @@ pub struct Case {
     pub tables: Tables,
     pub low: Fidelity,
     pub high: Option<High>,
+    /// Measurements, which take the place of `high`.
+    pub sensors: Option<Sensors>,
     pub timeline: Timeline,
 }
 
@@ -58,12 +61,26 @@ impl Case {
             return Err(low.blame(error.at("steps").at("time").help("use fewer steps or a coarser mesh")));
         }
         low.check()?;
-        Ok(Self { manifest: manifest.clone(), tables, timeline: Timeline::of(&low.times), low, high: None })
+        Ok(Self {
+            manifest: manifest.clone(),
+            tables,
+            timeline: Timeline::of(&low.times),
+            low,
+            high: None,
+            sensors: None,
+        })
     }
 
     /// The run with both models.
     pub fn paired(manifest: &Manifest, registry: &Registry, meshes: &Meshes) -> Result<Self> {
         let mut case = Self::coarse(manifest, registry, meshes)?;
+        if let Some(high) = manifest.root().get("high").filter(|_| case.tables.training.is_none()) {
+            let sensors = Sensors::read(high, &case.tables.high, case.low.mesh(), &case.low.times);
+            case.sensors = sensors.map_err(|error| manifest.blame(error.at("high")))?;
+            if case.sensors.is_some() {
+                return Ok(case);
+            }
+        }
         let projector = case.choice(Kind::Projector)?.unwrap_or_else(|| Choice::named("galerkin"));
         registry.projector(&projector).map_err(|error| manifest.blame(error))?;
         let fidelity = Fidelity::load(manifest, Side::High, registry, meshes)?;

@@ -27,7 +27,8 @@ impl Check {
 
         let (case, teacher) = (&study.target, &study.teachers()[0]);
         let high = teacher.high.as_ref();
-        let snapshots = high.map_or(0, |high| match &high.schedule {
+        let measured = case.sensors.as_ref().map_or(0, |sensors| sensors.steps(&case.low.times).len());
+        let snapshots = high.map_or(measured, |high| match &high.schedule {
             Schedule::Rows(rows) => rows.len(),
             Schedule::Planned(count) => *count,
         });
@@ -43,6 +44,7 @@ impl Check {
         let mut text = format!("{name}: no mistakes found\n  {low_nodes} coarse nodes");
         text.extend(high_nodes.map(|nodes| format!(", {nodes} fine")));
         text += &format!(", {steps} steps, {snapshots} snapshots");
+        text.extend(case.sensors.as_ref().map(|sensors| format!(", {} sensors", sensors.len())));
         text.extend((runs > 0).then(|| format!(", {runs} training runs")));
         let nodes = json!({ "low": low_nodes, "high": high_nodes });
         let json = json!({ "case": name, "nodes": nodes, "steps": steps, "snapshots": snapshots, "runs": runs, "notes": notes, "warnings": warnings });

@@ -44,8 +44,14 @@ pub fn of_correction(report: &Report, out: &Path) -> String {
     heading += &format!(", {} steps", report.steps);
     heading.extend((!report.snapshots.is_empty()).then(|| format!(", {} snapshots", report.snapshots.len())));
     heading.extend(report.training.as_ref().map(|training| format!(", {} training runs", training.runs.len())));
-    let sections =
-        [heading + "\n", comparison(&report.comparison), errors(report), probes(report), closing(report, out)];
+    let sections = [
+        heading + "\n",
+        comparison(&report.comparison),
+        errors(report),
+        sensors(report),
+        probes(report),
+        closing(report, out),
+    ];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
@@ -85,6 +91,20 @@ fn errors(report: &Report) -> String {
     rows.extend(
         errors.interpolation.map(|error| row(["  by linear interpolation", &percent(Some(error)), "the baseline"])),
     );
+    table(&rows)
+}
+
+fn sensors(report: &Report) -> String {
+    /// More would crowd out the rest; report.json has all.
+    const SHOWN: usize = 12;
+    let Some(scores) = &report.sensors else { return String::new() };
+    let line = |name: &str, readings: usize, low: f64, left_out: Option<f64>, noise: f64| {
+        row([name, &readings.to_string(), &short(low), &left_out.map_or("-".to_owned(), short), &short(noise)])
+    };
+    let mut rows = vec![row(["sensor", "readings", "coarse misfit", "corrected, sensor left out", "noise"])];
+    let shown = scores.each.iter().filter(|_| scores.count <= SHOWN);
+    rows.extend(shown.map(|it| line(&it.name, it.readings, it.low, it.left_out, it.noise)));
+    rows.push(line(&format!("all {}", scores.count), scores.readings, scores.low, scores.left_out, scores.noise));
     table(&rows)
 }
 

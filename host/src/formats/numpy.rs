@@ -154,7 +154,9 @@ impl OnMesh {
     pub fn open(path: &Path, mesh: &Path) -> Result<Self> {
         let mut arrays = arrays(path)?;
         let is_times = |array: &Array| ["times", "time", "t"].contains(&&*array.name) && array.shape.len() == 1;
-        let times = arrays.iter().position(is_times).map(|place| arrays.remove(place).step(0)).transpose();
+        let beside = path.with_file_name("times.npy");
+        let own = arrays.iter().position(is_times).map(|place| arrays.remove(place));
+        let times = own.or_else(|| self::arrays(&beside).ok()?.pop()).map(|array| array.step(0)).transpose();
         let times = times.map_err(|error| text::unreadable(path, &error))?;
         let mesh = super::open(mesh)?;
         let raw = mesh.mesh(0, None)?;

@@ -96,6 +96,22 @@ pub struct FidelityTable {
     pub substeps: Option<usize>,
     /// The steps at which training sees the fine model.
     pub snapshots: Option<Snapshots>,
+    /// The path of a CSV file of sensor readings, in place of a fine model: time, then a column for each sensor.
+    pub measurements: Option<String>,
+    /// Where the sensors are: `{ NAME = [x, y], ... }`, or the path of a CSV file with name, x, y.
+    #[schemars(with = "Option<SensorForms>")]
+    pub sensors: Option<Value>,
+    /// The standard deviation of a reading, in the field's unit. By default, fitted for each sensor.
+    pub noise: Option<f64>,
+}
+
+/// Positions by name, or the path of a CSV file.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[allow(dead_code, reason = "only for the schema")]
+enum SensorForms {
+    Table(BTreeMap<String, Vec<f64>>),
+    File(String),
 }
 
 /// A list of steps, `{ every = N }` or `{ plan = N }`.

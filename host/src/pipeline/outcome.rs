@@ -11,10 +11,11 @@ use super::projection::Projection;
 use super::readout::{self, Readout};
 use super::score::{self, Curve};
 use crate::case::{Case, Meshed, Probes, Timeline};
-use crate::learning::{self, Learned, Sample};
+use crate::learning::{self, Correction, Learned, Sample};
 use crate::manifest::tables::Output;
 use crate::model_file::ModelFile;
 use crate::report::{ProbeSummary, Report};
+use crate::sensors::Fit;
 use crate::{Registry, output};
 
 /// The fine run, for scoring alone.
@@ -104,6 +105,34 @@ impl Outcome {
         let (gram, timeline) = (case.low.meshed.gram(), &case.timeline);
         let correction = learned.correct(gram, &timeline.times, low.view(), parameters)?;
         describe_learning(&mut report, learned, registry)?;
+        Self::corrected_by(correction, report, case, low, readouts, truth)
+    }
+
+    /// The run as sensors correct it, scored at those that were left out.
+    pub(crate) fn measured(
+        mut report: Report,
+        registry: &Registry,
+        case: &Case,
+        low: &Series,
+        learned: &Learned,
+        fit: &Fit,
+    ) -> Result<Self> {
+        describe_learning(&mut report, learned, registry)?;
+        (report.errors.estimated, report.band) = (fit.scores.estimated(), fit.scores.band);
+        report.sensors = Some(fit.scores.clone());
+        let (corrected, spread) = (score::sum(low, &fit.discrepancy), Some(fit.spread.clone()));
+        let correction = Correction { corrected, spread, warnings: fit.scores.warnings().into_iter().collect() };
+        Self::corrected_by(correction, report, case, low, &[], None)
+    }
+
+    fn corrected_by(
+        correction: Correction,
+        mut report: Report,
+        case: &Case,
+        low: &Series,
+        readouts: &[Readout],
+        truth: Option<Truth>,
+    ) -> Result<Self> {
         report.warn(correction.warnings);
         let mut outcome = Self {
             report,
@@ -123,7 +152,7 @@ impl Outcome {
         };
         outcome.score(case, truth);
         outcome.read_probes(case, truth)?;
-        Ok(outcome.on_steps(timeline, truth))
+        Ok(outcome.on_steps(&case.timeline, truth))
     }
 
     /// Works on rows, so that fine states between the steps count too.

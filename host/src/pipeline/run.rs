@@ -15,6 +15,7 @@ use crate::learning::{self, Context, Learned, Method, Sample};
 use crate::model_file::ModelFile;
 use crate::progress::Bar;
 use crate::report::{Report, Split, Training};
+use crate::sensors::{Fit, Sensors};
 use crate::{Manifest, Settings, executor, family};
 
 /// Solves or reads both fidelities, learns the discrepancy, and corrects the coarse run.
@@ -49,6 +50,7 @@ pub struct Gathered<'a> {
     fine: Option<Fine>,
     /// The probes on the fine mesh, at the snapshots of each sample.
     probes: Vec<FineValues>,
+    measured: Option<Fit>,
     report: Report,
 }
 
@@ -56,11 +58,16 @@ impl<'a> Gathered<'a> {
     pub fn new(job: &'a Job<'a>, study: &'a Study, command: &str) -> Result<Self> {
         let (case, threads) = (&study.target, job.settings.threads);
         let report = Report::new(command, case.manifest.name(), job.settings);
-        let mut gathered = Self { job, study, samples: Vec::new(), low: None, fine: None, probes: Vec::new(), report };
+        let mut gathered =
+            Self { job, study, samples: Vec::new(), low: None, fine: None, measured: None, probes: Vec::new(), report };
         let low = coarse::solve(&case.low, threads, &coarse::bar(&case.low))?;
         super::outcome::describe_coarse(&mut gathered.report, case, &low, &job.settings.registry)?;
         if !study.family.is_empty() {
             gathered.gather_family(low.states.width())?;
+        }
+        if let Some(sensors) = &case.sensors {
+            gathered.add_measurements(case, sensors, low.states)?;
+            return Ok(gathered);
         }
         let Some(high) = &case.high else {
             gathered.low = Some(low.states);
@@ -138,6 +145,20 @@ impl<'a> Gathered<'a> {
         Ok(())
     }
 
+    /// The fit itself corrects this run. The model learns from it, to correct later runs that have no sensors.
+    fn add_measurements(&mut self, case: &Case, sensors: &Sensors, low: Series) -> Result<()> {
+        let (start, times) = (Instant::now(), case.low.times.clone());
+        let fit = sensors.fit(case.low.mesh(), &times, &low);
+        let fit = fit.map_err(|error| case.manifest.blame(error.under(&["high", "measurements"])))?;
+        let high = score::sum(&low, &fit.discrepancy).select(&fit.steps);
+        self.samples.push(Sample { times, low, high, snapshots: fit.steps.clone(), parameters: Vec::new() });
+        self.report.seconds.projection = Some(start.elapsed().as_secs_f64());
+        self.report.snapshots = fit.steps.clone();
+        self.report.note(sensors.notes.iter().cloned());
+        self.measured = Some(fit);
+        Ok(())
+    }
+
     fn add_seconds(&mut self, solving: f64, projecting: f64) {
         *self.report.seconds.high.get_or_insert(0.0) += solving;
         *self.report.seconds.projection.get_or_insert(0.0) += projecting;
@@ -181,6 +202,9 @@ impl<'a> Gathered<'a> {
         let mut report = self.report.clone();
         report.seconds.training = Some(seconds);
         report.validation.limit = self.study.limit;
+        if let Some(fit) = &self.measured {
+            return Outcome::measured(report, &self.job.settings.registry, case, &self.samples[0].low, learned, fit);
+        }
         let parameters = family::values(&case.manifest, &self.study.varied)?;
         let low = self.low.as_ref().unwrap_or(&self.samples[0].low);
         let readouts = readout::fit(case, &self.samples, &self.probes, learned.assessment.estimated)?;

@@ -9,6 +9,10 @@ pub fn norms(gram: Gram, series: &Series) -> Curve {
     series.rows().map(|state| Some(gram.norm(state))).collect()
 }
 
+pub fn sum(a: &Series, b: &Series) -> Series {
+    Series::new(a.values().iter().zip(b.values()).map(|(a, b)| a + b).collect(), a.width())
+}
+
 pub fn difference(a: &Series, b: &Series) -> Series {
     Series::new(a.values().iter().zip(b.values()).map(|(a, b)| a - b).collect(), a.width())
 }

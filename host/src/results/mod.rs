@@ -26,8 +26,15 @@ pub struct Results {
 }
 
 impl Results {
-    /// `mesh` is the mesh of a NumPy array, and `times` replaces the file's own.
-    pub fn open(path: &Path, field: Option<&str>, mesh: Option<&Path>, times: Option<&[f64]>) -> Result<Self> {
+    /// `mesh` is the mesh of a NumPy array, and `times` replaces the file's own. Where neither has any, `implied`
+    /// may know the times of so many steps.
+    pub fn open(
+        path: &Path,
+        field: Option<&str>,
+        mesh: Option<&Path>,
+        times: Option<&[f64]>,
+        implied: &dyn Fn(usize) -> Option<Vec<f64>>,
+    ) -> Result<Self> {
         let source = match (&*formats::extension(path), mesh) {
             ("npy" | "npz", Some(mesh)) => OnMesh::open(path, mesh).map(|source| Box::new(source) as Box<dyn Source>),
             _ => formats::open(path),
@@ -40,7 +47,10 @@ impl Results {
         });
         let field = renamed.as_deref().or(field);
         let selection = Selection::new(&*source, path, field).map_err(|error| error.at("field"))?;
-        let stored = source.times(Some(&selection.name));
+        let mut stored = source.times(Some(&selection.name));
+        if stored.iter().all(|time| time.is_nan()) {
+            stored = implied(stored.len()).unwrap_or(stored);
+        }
         if let Some(times) = times.filter(|times| times.len() != stored.len()) {
             let counts = format!("there are {} steps, but {} times are given", stored.len(), times.len());
             return Err(Error::in_file(path, counts).at("times"));
@@ -96,7 +106,8 @@ impl Results {
 /// The steps by ascending time, with their times. Of steps at one time the last stands, as after a restart.
 fn in_order(times: &[f64], path: &Path) -> Result<(Vec<usize>, Vec<f64>, Option<String>)> {
     if times.is_empty() || times.iter().any(|time| !time.is_finite()) {
-        return Err(Error::in_file(path, "the times of the steps are not known").help("give them with `times`"));
+        return Err(Error::in_file(path, "the times of the steps are not known")
+            .help("list them as `times`, or add a table [time] with as many steps"));
     }
     let mut steps: Vec<usize> = (0..times.len()).rev().collect();
     steps.sort_by(|&a, &b| times[a].total_cmp(&times[b]));

@@ -1,0 +1,214 @@
+//! Measurements as the high fidelity.
+//!
+//! Each sensor's difference from the coarse run is smoothed over time (`time`), which averages its noise and
+//! bridges its gaps. A Gaussian process over space (`space`) then carries those values to every node.
+
+mod read;
+mod search;
+mod space;
+mod time;
+
+use fidelift_plugin::{Error, Mesh, Result, Series};
+use serde::Serialize;
+use space::{Kernel, Site};
+
+/// Up to this many sensors are each left out alone; more are left out in `GROUPS` groups.
+const ALONE: usize = 30;
+const GROUPS: usize = 5;
+
+pub struct Sensors {
+    sensors: Vec<Sensor>,
+    noise: Option<f64>,
+    pub notes: Vec<String>,
+}
+
+struct Sensor {
+    name: String,
+    at: [f64; 3],
+    /// The nodes of its cell, with their weights.
+    weights: Vec<(usize, f64)>,
+    /// Times and values, by ascending time.
+    readings: Vec<(f64, f64)>,
+}
+
+/// The discrepancy that the measurements imply, as steps × nodes.
+pub struct Fit {
+    pub discrepancy: Series,
+    pub spread: Series,
+    /// The steps nearest to a reading.
+    pub steps: Vec<usize>,
+    pub scores: Scores,
+}
+
+/// Misfits are root mean squares over readings, in the field's unit, and include the noise.
+#[derive(Clone, Debug, Serialize)]
+pub struct Scores {
+    pub count: usize,
+    pub readings: usize,
+    pub noise: f64,
+    pub kernel: &'static str,
+    pub length: f64,
+    /// The coarse run's misfit.
+    pub low: f64,
+    /// The corrected run's misfit at sensors that the fit did not see; unknown with one sensor.
+    pub left_out: Option<f64>,
+    /// The share of those readings within 1.96 standard deviations, noise included.
+    pub band: Option<f64>,
+    pub each: Vec<SensorScore>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct SensorScore {
+    pub name: String,
+    pub at: [f64; 3],
+    pub readings: usize,
+    pub noise: f64,
+    pub low: f64,
+    pub left_out: Option<f64>,
+    pub band: Option<f64>,
+}
+
+fn distance(a: [f64; 3], b: [f64; 3]) -> f64 {
+    (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f64>().sqrt()
+}
+
+fn root_mean_square(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len() as f64;
+    (values.map(|value| value * value).sum::<f64>() / count).sqrt()
+}
+
+/// The polynomial through the `points` steps around `time`.
+fn at_time(times: &[f64], time: f64, points: usize, value: impl Fn(usize) -> f64) -> f64 {
+    let end = (times.partition_point(|&step| step < time).saturating_sub(points / 2) + points).min(times.len());
+    let around = end.saturating_sub(points)..end;
+    let factor = |step: usize, other: usize| (time - times[other]) / (times[step] - times[other]);
+    let weight = |step| around.clone().filter(|&other| other != step).map(|other| factor(step, other)).product::<f64>();
+    around.clone().map(|step| weight(step) * value(step)).sum()
+}
+
+/// Each state's mean and standard deviation over the nodes. A state that is uniform to rounding has no shape.
+fn levels(low: &Series) -> Vec<(f64, f64)> {
+    let level = |state: &[f64]| {
+        let mean = state.iter().sum::<f64>() / state.len() as f64;
+        let deviation = root_mean_square(state.iter().map(|value| value - mean));
+        (mean, if deviation > 1e-9 * mean.abs() { deviation } else { f64::INFINITY })
+    };
+    low.rows().map(level).collect()
+}
+
+impl Sensors {
+    pub fn len(&self) -> usize {
+        self.sensors.len()
+    }
+
+    /// `low` has the coarse state at each of `times`.
+    pub fn fit(&self, mesh: &Mesh, times: &[f64], low: &Series) -> Result<Fit> {
+        if low.width() != mesh.node_count() {
+            return Err(Error::input("a sensor reads one value, but the coarse field has several components")
+                .help("pick one under [low], as in field = \"velocity:0\""));
+        }
+        let levels = levels(low);
+        let shape = |step: usize, value: f64| (value - levels[step].0) / levels[step].1;
+        let (mut sites, mut misfits, mut each) = (Vec::new(), Vec::new(), Vec::new());
+        for Sensor { name, at, weights, readings } in &self.sensors {
+            let coarse: Vec<f64> =
+                low.rows().map(|state| weights.iter().map(|&(node, w)| w * state[node]).sum()).collect();
+            let misfit = |&(time, value): &(f64, f64)| (time, value - at_time(times, time, 4, |step| coarse[step]));
+            let misfit: Vec<(f64, f64)> = readings.iter().map(misfit).collect();
+            let time::Smoothed { steps, noise } = time::smooth(&misfit, self.noise, times);
+            let (name, at, low) = (name.clone(), *at, root_mean_square(misfit.iter().map(|misfit| misfit.1)));
+            sites.push(Site {
+                at,
+                shape: coarse.iter().enumerate().map(|(step, &it)| shape(step, it)).collect(),
+                steps,
+            });
+            each.push(SensorScore { name, at, readings: misfit.len(), noise, low, left_out: None, band: None });
+            misfits.push(misfit);
+        }
+        let [lowest, highest] = mesh.bounds();
+        let (size, all) = (distance(lowest, highest), sites.iter().collect::<Vec<_>>());
+        leave_out(&all, size, times, &misfits, &mut each)?;
+        let kernel = Kernel::fit(&all, size);
+        let [discrepancy, spread] =
+            kernel.predict(&all, &mesh.points, &|step, node| shape(step, low.row(step)[node]))?;
+        Ok(Fit { discrepancy, spread, steps: self.steps(times), scores: Scores::of(each, &kernel) })
+    }
+
+    /// The steps nearest to a reading, ascending.
+    pub fn steps(&self, times: &[f64]) -> Vec<usize> {
+        let halfway: Vec<f64> = times.windows(2).map(|pair| pair[0].midpoint(pair[1])).collect();
+        let readings = self.sensors.iter().flat_map(|sensor| &sensor.readings);
+        let steps = readings.map(|reading| halfway.partition_point(|&time| time < reading.0));
+        steps.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+}
+
+/// Scores each sensor by a fit without it, hyperparameters included, against its raw readings.
+fn leave_out(
+    sites: &[&Site],
+    size: f64,
+    times: &[f64],
+    misfits: &[Vec<(f64, f64)>],
+    each: &mut [SensorScore],
+) -> Result<()> {
+    let groups = match sites.len() {
+        1 => 0,
+        count @ ..=ALONE => count,
+        _ => GROUPS,
+    };
+    for group in 0..groups {
+        let (out, kept): (Vec<usize>, Vec<usize>) = (0..sites.len()).partition(|index| index % groups == group);
+        let kept: Vec<&Site> = kept.into_iter().map(|index| sites[index]).collect();
+        let targets: Vec<[f64; 3]> = out.iter().map(|&index| sites[index].at).collect();
+        let [mean, spread] = Kernel::fit(&kept, size).predict(&kept, &targets, &|step, i| sites[out[i]].shape[step])?;
+        for (target, &index) in out.iter().enumerate() {
+            let (readings, score) = (&misfits[index], &mut each[index]);
+            let at = |series: &Series, time| at_time(times, time, 2, |step| series.row(step)[target]);
+            let miss = |&(time, value): &(f64, f64)| (value - at(&mean, time)).abs();
+            let inside = readings.iter().filter(|it| miss(it) <= 1.96 * at(&spread, it.0).hypot(score.noise)).count();
+            score.left_out = Some(root_mean_square(readings.iter().map(miss)));
+            score.band = Some(inside as f64 / readings.len() as f64);
+        }
+    }
+    Ok(())
+}
+
+impl Scores {
+    fn of(each: Vec<SensorScore>, kernel: &Kernel) -> Self {
+        let readings = each.iter().map(|sensor| sensor.readings).sum();
+        let mean = |value: &dyn Fn(&SensorScore) -> Option<f64>| {
+            each.iter().map(|it| Some(value(it)? * it.readings as f64 / readings as f64)).sum::<Option<f64>>()
+        };
+        let pooled = |value: fn(&SensorScore) -> Option<f64>| mean(&|it| Some(value(it)?.powi(2))).map(f64::sqrt);
+        Self {
+            count: each.len(),
+            readings,
+            noise: pooled(|sensor| Some(sensor.noise)).unwrap_or_default(),
+            kernel: if kernel.analytic { "squared exponential" } else { "Matérn 5/2" },
+            length: kernel.length,
+            low: pooled(|sensor| Some(sensor.low)).unwrap_or_default(),
+            left_out: pooled(|sensor| sensor.left_out),
+            band: mean(&|sensor| sensor.band),
+            each,
+        }
+    }
+
+    /// The discrepancy error at sensors left out.
+    pub fn estimated(&self) -> Option<f64> {
+        self.left_out.map(|left| left / self.low).filter(|ratio| ratio.is_finite())
+    }
+
+    pub fn warnings(&self) -> Option<String> {
+        let warning = match self.left_out {
+            None => "one sensor cannot show how the discrepancy varies in space, and leaves none to score by",
+            Some(_) if self.low < 1.2 * self.noise => {
+                "the coarse run already matches the sensors to within their noise"
+            }
+            Some(left) if left > 0.9 * self.low => {
+                "a sensor that is left out is hardly predicted by the others: trust the correction only near sensors"
+            }
+            Some(_) => return None,
+        };
+        Some(warning.to_owned())
+    }
+}
