@@ -90,7 +90,7 @@ fn predict_takes_a_table_and_warns_outside_the_training() {
         &[SMALL[1], SMALL[2], "probes.fin=[0, 0.4]"],
     );
     let predict = |sets: &[&str]| sandbox.succeed(&["predict", "model", "--out", "one"], sets);
-    for (set, word) in [("parameters.ramp=3", "ramp"), ("time.steps=60", "long"), ("physics.capacity=2", "capacity")] {
+    for (set, word) in [("parameters.ramp=3", "ramp"), ("time.steps=60", "lasts"), ("physics.capacity=2", "capacity")] {
         let warnings = predict(&[set])["warnings"].to_string();
         assert!(warnings.contains(word), "{set}: {warnings}");
     }
