@@ -28,6 +28,7 @@ pub fn shared(path: &str) -> Option<PathBuf> {
 }
 
 /// Says that the running test checks nothing here, past the harness's capture of output.
+#[allow(clippy::explicit_write, reason = "the harness captures `eprintln!`")]
 pub fn skip(why: &str) {
     use std::io::Write;
     let test = std::thread::current().name().unwrap_or("a test").to_owned();

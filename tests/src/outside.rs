@@ -31,13 +31,23 @@ fn builds(name: &str) -> Vec<(PathBuf, String)> {
     fs::read_dir(built().join("deps")).unwrap().filter_map(|entry| build(entry.unwrap().path())).collect()
 }
 
-/// The build of a dependency that these tests were linked with, and that so agrees with all others.
+/// A registry crate's version, from the folder that the build's list of sources names.
+fn version(name: &str, hash: &str) -> Vec<u64> {
+    let sources = fs::read_to_string(built().join(format!("deps/{name}{hash}.d"))).unwrap_or_default();
+    let folder = sources.split_once("/src/lib.rs").map_or("", |(folder, _)| folder);
+    folder.rsplit('-').next().unwrap_or_default().split('.').map_while(|number| number.parse().ok()).collect()
+}
+
+/// The newest build of a dependency that these tests were linked with, and that so agrees with all others.
 fn dependency(name: &str) -> PathBuf {
     let ours =
         builds("fidelift_tests").into_iter().max_by_key(|(path, _)| path.metadata().unwrap().modified().unwrap());
     let metadata = fs::read(ours.unwrap().0.with_extension("rmeta")).unwrap();
     let metadata = String::from_utf8_lossy(&metadata);
-    let linked = builds(name).into_iter().find(|(_, hash)| metadata.contains(hash));
+    let linked = builds(name)
+        .into_iter()
+        .filter(|(_, hash)| metadata.contains(hash))
+        .max_by_key(|(_, hash)| version(name, hash));
     linked.unwrap_or_else(|| panic!("the tests do not depend on {name}")).0
 }
 

@@ -259,3 +259,40 @@ pub fn train(options: &Lstm, training: &Training, progress: &mut dyn Progress) -
     }
     Ok(Model { coding, network, weights, summary })
 }
+
+#[cfg(test)]
+mod tests {
+    use fidelift_plugin::{Gram, Run, Series, SeriesView, Snapshots, Targets, read_options};
+
+    use super::*;
+
+    struct Fixed(Series);
+
+    impl Targets for Fixed {
+        fn mean(&self) -> SeriesView<'_> {
+            self.0.view()
+        }
+    }
+
+    /// Three steps of two nodes in windows of two, with a network whose output is zero.
+    #[test]
+    fn the_loss_and_its_slopes_are_the_papers() {
+        let (low, targets) = (Series::zeros(3, 2), Fixed(Series::new(vec![3.0, 4.0, 0.0, -2.0, 0.0, 0.0], 2)));
+        let known = targets.0.select(&[0]);
+        let run = Run::new(&[0.0, 1.0, 2.0], low.view(), low.view());
+        let examples = [Example::new(run, Snapshots::new(&[0], known.view()), &targets)];
+        let training = Training::new(&examples, Gram { offsets: &[0, 1, 2], columns: &[0, 1], values: &[7.0, 21.0] });
+        let options: Lstm = read_options(&serde_json::json!({})).unwrap();
+        for (reweight, beta) in [(false, 1.0), (true, 1.0 + (0.25 * 9.0 + 0.75 * 16.0_f32).sqrt())] {
+            let (loss, slopes) = workers(1).unwrap().install(|| {
+                let mut trainer = Trainer::new(&options, &training);
+                trainer.draw().unwrap();
+                (trainer.loss(0, reweight), trainer.pass.outputs.values)
+            });
+            assert!((loss - (5.0 + 2.0) / 2.0).abs() < 1e-5, "{loss}");
+            // Steps 0 and 2, then step 1 and the padding.
+            let expected = [-0.3 * beta, -0.4 * beta, 0.0, 0.0, 0.0, 0.5, 0.0, 0.0];
+            assert!(slopes.iter().zip(expected).all(|(slope, expected)| (slope - expected).abs() < 1e-6), "{slopes:?}");
+        }
+    }
+}

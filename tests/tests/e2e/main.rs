@@ -1,13 +1,18 @@
 //! One test binary, so that the tests link once and share the cores.
 mod projection;
 
+mod authoring;
 mod benchmarks;
 mod browser;
+mod compatibility;
 mod families;
 mod geometry;
+mod lstm;
 mod manual;
 mod mistakes;
 mod output_folder;
 mod page;
+mod plate;
+mod plugins;
 mod requests;
 mod slurm;
