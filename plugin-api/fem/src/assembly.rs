@@ -7,7 +7,7 @@ use fidelift_plugin::Result;
 
 use crate::expression::Variables;
 use crate::linear::Matrix;
-use crate::simplex::{Vector, dot, gradients, measure};
+use crate::simplex::{Vector, dot, gradients, measure, plus};
 use crate::term::{Components, Form, Shape, Term};
 
 /// The flux density never falls below this, in T, so that a law written as H(b) / b has a value in a zero field.
@@ -87,7 +87,7 @@ impl Space {
                     let by_flux = variables.any(Variables::FLUX_DENSITY);
                     let b = if by_flux { dot(u.gradient, u.gradient).sqrt().max(LEAST_FLUX_DENSITY) } else { 0.0 };
                     let here = [x, y, z, request.time, u.value, b];
-                    c = term.evaluate(&here)?;
+                    term.evaluate_into(&here, &mut c)?;
                     if tangent {
                         let slope = from_fn(|index| term.coefficient.get(index).map_or(0.0, |part| part.slope(&here)));
                         let change =
@@ -97,7 +97,9 @@ impl Space {
                     }
                 }
                 if request.vector.is_some() {
-                    vector = from_fn(|i| vector[i] + weight * form(&c, w, shapes[i]));
+                    for (entry, shape) in vector.iter_mut().zip(shapes) {
+                        *entry += weight * form(&c, w, shape);
+                    }
                 }
                 if let Some(scale) = matrix_weight {
                     add(&mut matrix, |i, j| scale * weight * form(&c, shapes[j], shapes[i]));
@@ -123,7 +125,7 @@ struct Element<const N: usize> {
 }
 
 impl<const N: usize> Element<N> {
-    #[inline]
+    #[inline(always)]
     fn new(space: &Space, term: &Term, nodes: &[u32; N]) -> Self {
         let corners = nodes.map(|node| space.points[node as usize]);
         Self {
@@ -136,10 +138,13 @@ impl<const N: usize> Element<N> {
     }
 
     /// The position, the shape functions and the measure that a weight of 1 stands for.
-    #[inline]
+    #[inline(always)]
     fn at(&self, coordinates: &[f64; 4]) -> (Vector, [Shape; N], f64) {
-        let point: Vector = from_fn(|axis| (0..N).map(|corner| coordinates[corner] * self.corners[corner][axis]).sum());
-        let mut shapes: [Shape; N] = from_fn(|i| Shape { value: coordinates[i], gradient: self.gradients[i] });
+        let (mut point, mut shapes) = ([0.0; 3], [Shape::default(); N]);
+        for (corner, shape) in shapes.iter_mut().enumerate() {
+            point = plus(point, coordinates[corner], self.corners[corner]);
+            *shape = Shape { value: coordinates[corner], gradient: self.gradients[corner] };
+        }
         if self.azimuthal {
             // The curl of u e_φ is (∂u/∂r + u/r, ∂u/∂z), turned by a right angle.
             shapes.iter_mut().for_each(|shape| shape.gradient[0] += shape.value / point[0]);
@@ -148,15 +153,16 @@ impl<const N: usize> Element<N> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn combine<const N: usize>(shapes: &[Shape; N], values: &[f64; N]) -> Shape {
-    Shape {
-        value: (0..N).map(|i| values[i] * shapes[i].value).sum(),
-        gradient: from_fn(|axis| (0..N).map(|i| values[i] * shapes[i].gradient[axis]).sum()),
+    let mut sum = Shape::default();
+    for (shape, &value) in shapes.iter().zip(values) {
+        sum = Shape { value: sum.value + value * shape.value, gradient: plus(sum.gradient, value, shape.gradient) };
     }
+    sum
 }
 
-#[inline]
+#[inline(always)]
 fn add<const N: usize>(matrix: &mut [[f64; N]; N], entry: impl Fn(usize, usize) -> f64) {
     for (i, row) in matrix.iter_mut().enumerate() {
         row.iter_mut().enumerate().for_each(|(j, value)| *value += entry(i, j));

@@ -4,18 +4,27 @@ use fidelift_plugin::Mesh;
 
 pub(crate) type Vector = [f64; 3];
 
+/// a + scale b
+#[inline(always)]
+pub(crate) fn plus(a: Vector, scale: f64, b: Vector) -> Vector {
+    [a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]]
+}
+
+#[inline(always)]
 pub(crate) fn dot(a: Vector, b: Vector) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
+#[inline(always)]
 fn cross(a: Vector, b: Vector) -> Vector {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
 /// The measure of the simplex with these nodes; 1 for a point.
+#[inline]
 pub(crate) fn measure(points: &[Vector], nodes: &[u32]) -> f64 {
     let origin = points[nodes[0] as usize];
-    let edge = |to: usize| std::array::from_fn(|axis| points[nodes[to] as usize][axis] - origin[axis]);
+    let edge = |to: usize| plus(points[nodes[to] as usize], -1.0, origin);
     let length = |vector| dot(vector, vector).sqrt();
     match nodes.len() {
         1 => 1.0,
@@ -26,22 +35,19 @@ pub(crate) fn measure(points: &[Vector], nodes: &[u32]) -> f64 {
 }
 
 /// The gradients of a cell's shape functions, which lie in the cell's own line or plane.
+#[inline(always)]
 pub(crate) fn gradients<const N: usize>(corners: &[Vector; N]) -> [Vector; N] {
-    let edge = |to: usize| std::array::from_fn(|axis| corners[to][axis] - corners[0][axis]);
-    // The gradient for a corner is normal to the other edges, and rises by 1 along its own.
-    let scaled = |normal: Vector, to: usize| {
-        let scale = 1.0 / dot(normal, edge(to));
-        normal.map(|component| component * scale)
-    };
+    let edge = |to: usize| plus(corners[to], -1.0, corners[0]);
     let mut gradients = [[0.0; 3]; N];
     for to in 1..N {
+        // The gradient for a corner is normal to the other edges, and rises by 1 along its own.
         let normal = match N {
             2 => edge(1),
             3 => cross(cross(edge(1), edge(2)), edge(3 - to)),
             _ => cross(edge(to % 3 + 1), edge((to + 1) % 3 + 1)),
         };
-        gradients[to] = scaled(normal, to);
-        gradients[0] = std::array::from_fn(|axis| gradients[0][axis] - gradients[to][axis]);
+        gradients[to] = plus([0.0; 3], 1.0 / dot(normal, edge(to)), normal);
+        gradients[0] = plus(gradients[0], -1.0, gradients[to]);
     }
     gradients
 }

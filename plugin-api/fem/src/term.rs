@@ -105,17 +105,26 @@ impl Term {
     /// The coefficient for `[x, y, z, t, u, b]`, if it is finite and has a sign that the form allows.
     pub fn evaluate(&self, variables: &[f64; 6]) -> Result<Components> {
         let mut c = [0.0; 9];
+        self.evaluate_into(variables, &mut c).map(|()| c)
+    }
+
+    #[inline]
+    pub fn evaluate_into(&self, variables: &[f64; 6], c: &mut Components) -> Result<()> {
         c.iter_mut().zip(&self.coefficient).for_each(|(value, component)| *value = component.value(variables));
+        if self.coefficient.len() == 1 && c[0] > 0.0 && c[0].is_finite() { Ok(()) } else { self.admit(variables, c) }
+    }
+
+    fn admit(&self, variables: &[f64; 6], c: &Components) -> Result<()> {
         let given = &c[..self.coefficient.len()];
         let (fault, fix) = match (self.form, given) {
             _ if !given.iter().all(|value| value.is_finite()) => ("is not a finite number", NOT_FINITE),
             (Form::Mass | Form::Diffusion, [c]) if *c < 0.0 => ("is negative", "give a value of 0 or more"),
             (Form::Propagation | Form::Curl, [c]) if *c <= 0.0 => ("is not positive", "give a value above 0"),
-            (Form::Diffusion, [_, _, ..]) if !is_semidefinite(&c) => (
+            (Form::Diffusion, [_, _, ..]) if !is_semidefinite(c) => (
                 "is not a symmetric tensor without negative eigenvalues",
                 "give 0 or more on the diagonal, and equal, small enough values across it",
             ),
-            _ => return Ok(c),
+            _ => return Ok(()),
         };
         let shown = if let [value] = given { format!(" ({})", short(*value)) } else { String::new() };
         let message = format!("the {} {fault}{shown}{}", self.name(), whereabouts(self.variables(), variables));

@@ -14,5 +14,6 @@ mod output_folder;
 mod page;
 mod plate;
 mod plugins;
+mod physics;
 mod requests;
 mod slurm;

@@ -145,6 +145,7 @@ impl Binary {
         ("hypot", Self::Hypot),
     ];
 
+    #[inline(always)]
     pub fn value(self, a: f64, b: f64) -> f64 {
         match self {
             Self::Add => a + b,

@@ -45,6 +45,7 @@ impl Node {
         });
     }
 
+    #[inline(always)]
     pub fn value(self, curves: &Curves, variables: &[f64; 6], of: impl Fn(usize) -> f64) -> f64 {
         match self {
             Self::Number(bits) => f64::from_bits(bits),

@@ -99,17 +99,22 @@ impl Expression {
 
     /// The value for `[x, y, z, t, u, b]`.
     pub(crate) fn value(&self, variables: &[f64; 6]) -> f64 {
-        self.with_values(variables, |values, _| values[values.len() - 1])
+        match self.nodes.len() {
+            ..=12 => self.fill(variables, &mut [0.0; 12]),
+            13..=64 => self.fill(variables, &mut [0.0; 64]),
+            count => self.fill(variables, &mut vec![0.0; count]),
+        }
     }
 
     /// The derivative by `u` or `b`, whichever the formula uses; zero at a cusp.
     pub(crate) fn slope(&self, variables: &[f64; 6]) -> f64 {
-        self.with_values(variables, |values, slopes| {
-            for (index, node) in self.nodes.iter().enumerate() {
-                slopes[index] = node.slope(&self.curves, values[index], values, slopes);
-            }
-            Some(slopes[slopes.len() - 1]).filter(|slope| slope.is_finite()).unwrap_or(0.0)
-        })
+        let mut room = vec![0.0; 2 * self.nodes.len()];
+        let (values, slopes) = room.split_at_mut(self.nodes.len());
+        self.fill(variables, values);
+        for (index, node) in self.nodes.iter().enumerate() {
+            slopes[index] = node.slope(&self.curves, values[index], values, slopes);
+        }
+        Some(slopes[slopes.len() - 1]).filter(|slope| slope.is_finite()).unwrap_or(0.0)
     }
 
     /// The value, if it is the same everywhere and always.
@@ -122,17 +127,11 @@ impl Expression {
         self.variables.any(Variables::TIME)
     }
 
-    /// Calls `then` with every node's value, and as much room again.
-    fn with_values<T>(&self, variables: &[f64; 6], then: impl FnOnce(&[f64], &mut [f64]) -> T) -> T {
-        let (mut short, mut long) = ([0.0; 48], Vec::new());
-        let room = short.get_mut(..2 * self.nodes.len()).unwrap_or_else(|| {
-            long.resize(2 * self.nodes.len(), 0.0);
-            &mut long
-        });
-        let (values, spare) = room.split_at_mut(self.nodes.len());
+    /// Writes every node's value, and returns the last.
+    fn fill(&self, variables: &[f64; 6], values: &mut [f64]) -> f64 {
         for (index, node) in self.nodes.iter().enumerate() {
             values[index] = node.value(&self.curves, variables, |argument| values[argument]);
         }
-        then(values, spare)
+        values[self.nodes.len() - 1]
     }
 }

@@ -152,10 +152,7 @@ impl Front {
         let (inner, x) = x.split_at_mut(self.nodes - self.own);
         let ((mut triangle, block), (solved, border)) = (self.blocks(entries), local.split_at_mut(self.own));
         border.iter_mut().zip(&self.border).for_each(|(value, &place)| *value = parent[place as usize]);
-        x.iter_mut()
-            .zip(block.chunks_exact(border.len().max(1)))
-            .rev()
-            .for_each(|(x, column)| *x -= dot(column, border));
+        subtract_transposed_product(x, block, border);
         for row in (0..self.own).rev() {
             let stored;
             (triangle, stored) = triangle.split_at(triangle.len() - row - 1);
@@ -191,6 +188,26 @@ fn subtract_product(total: &mut [f64], mut block: &[f64], x: &[f64]) {
         block = &block[4 * rows..];
     }
     rest.iter().enumerate().for_each(|(column, x)| add_scaled(total, -x, &block[column * rows..]));
+}
+
+/// total −= blockᵀ x, four columns at a time, which also gives the memory four streams to fetch.
+#[inline]
+fn subtract_transposed_product(total: &mut [f64], block: &[f64], x: &[f64]) {
+    let (rows, (pairs, odd), (rest, fours)) = (x.len(), x.as_chunks::<2>(), total.as_rchunks_mut::<4>());
+    for (group, totals) in fours.iter_mut().enumerate().rev() {
+        let columns = &block[(rest.len() + 4 * group) * rows..][..4 * rows];
+        let paired = |column: usize| &columns[column * rows..].as_chunks::<2>().0[..pairs.len()];
+        let (paired, mut sums) = ([paired(0), paired(1), paired(2), paired(3)], [[0.0; 2]; 4]);
+        for (row, x) in pairs.iter().enumerate() {
+            for (sum, column) in sums.iter_mut().zip(paired) {
+                *sum = [sum[0] + column[row][0] * x[0], sum[1] + column[row][1] * x[1]];
+            }
+        }
+        for (column, (total, sum)) in totals.iter_mut().zip(sums).enumerate() {
+            *total -= sum[0] + sum[1] + odd.first().map_or(0.0, |x| x * columns[(column + 1) * rows - 1]);
+        }
+    }
+    rest.iter_mut().enumerate().rev().for_each(|(column, total)| *total -= dot(x, &block[column * rows..]));
 }
 
 /// Eliminates the first `own` unknowns of a symmetric matrix, of which the lower triangle is given.

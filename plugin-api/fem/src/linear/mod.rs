@@ -24,6 +24,8 @@ pub(crate) use threads::Threads;
 
 /// A 3D factor with more entries (1 GB, near 190,000 nodes) costs more than multigrid does in a run of usual length.
 const MAX_ENTRIES_3D: usize = 125_000_000;
+/// LU with pivoting fills in several times as much, so an unsymmetric system turns to multigrid near 25,000 nodes.
+const MAX_UNSYMMETRIC_ENTRIES_3D: usize = 8_000_000;
 
 /// The mesh's nodes in the order of elimination, which all of a run's vectors and matrices use.
 pub(crate) struct Numbering {
@@ -38,6 +40,7 @@ pub(crate) struct Linear {
     pub pattern: Arc<Pattern>,
     pub threads: Threads,
     root: Arc<Front>,
+    /// `Auto` stays only where the choice depends on the matrix's symmetry.
     solver: Solver,
     factor: Option<Factor>,
     symmetric: bool,
@@ -62,7 +65,7 @@ impl Linear {
         root.connect(0, &pattern, &threads);
         let solver = match solver {
             Solver::Auto if mesh.dimension == 3 && root.entries > MAX_ENTRIES_3D => Solver::Amg,
-            Solver::Auto => Solver::Direct,
+            Solver::Auto if mesh.dimension < 3 || root.entries <= MAX_UNSYMMETRIC_ENTRIES_3D => Solver::Direct,
             chosen => chosen,
         };
         tracing::debug!("{} nodes; a factor has {} entries; solver {solver:?}", order.len(), root.entries);
@@ -79,6 +82,9 @@ impl Linear {
             return Err(Error::failed("the system's matrix overflows").help("check the coefficients' units"));
         }
         self.symmetric = matrix.is_symmetric();
+        if self.solver == Solver::Auto && !self.symmetric {
+            self.solver = Solver::Amg;
+        }
         self.factorisations += 1;
         self.factor = Some(match self.solver {
             Solver::Amg => Factor::Russell(Russell::amg(&matrix, self.symmetric, self.threads.count())?),

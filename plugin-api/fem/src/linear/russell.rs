@@ -22,7 +22,7 @@ impl Russell {
         parameters.iterative.tolerance = TOLERANCE;
         parameters.iterative.num_threads = threads;
         parameters.iterative.amg_coarsening = AmgCoarsening::SmoothedAggregation;
-        let method = if symmetric { IterativeMethod::Cg } else { IterativeMethod::Gmres };
+        let method = if symmetric { IterativeMethod::Cg } else { IterativeMethod::BiCgStab };
         Self::new("amg", Genie::Iterative(method), matrix, parameters)
     }
 

@@ -9,7 +9,6 @@ use super::cholesky::Cholesky;
 const PLACES: usize = 2;
 const MAX_BYTES: usize = 256 << 20;
 
-#[derive(Default)]
 pub(super) struct Shelf(Mutex<Vec<(Matrix, Arc<Cholesky>)>>);
 
 pub(super) static SHELF: Shelf = Shelf(Mutex::new(Vec::new()));
@@ -32,5 +31,24 @@ impl Shelf {
             kept.insert(0, (matrix, factor.clone()));
             kept.truncate(PLACES);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Linear, Matrix};
+    use super::*;
+
+    #[test]
+    fn only_an_equal_matrix_shares_a_factorisation() {
+        let mesh = fidelift_plugin::Mesh::new(1, vec![[0.0; 3], [1.0; 3]], vec![0, 1]);
+        let (linear, _) = Linear::new(&mesh, Default::default(), 1);
+        let matrix = |diagonal| Matrix { pattern: linear.pattern.clone(), values: vec![diagonal, 1.0, 1.0, diagonal] };
+        let factor = Arc::new(Cholesky::new(&matrix(2.0), &linear.root, &linear.threads).unwrap().unwrap());
+        let shelf = Shelf(Mutex::default());
+        shelf.keep(matrix(2.0), &factor);
+        assert!(Arc::ptr_eq(&shelf.find(&matrix(2.0)).unwrap(), &factor));
+        assert!(shelf.find(&matrix(2f64.next_up())).is_none());
+        assert_eq!(Arc::strong_count(&factor), 1);
     }
 }

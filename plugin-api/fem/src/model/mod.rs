@@ -63,8 +63,25 @@ impl Model {
         gather(&mut self.velocity, order);
         for term in self.terms.iter_mut().chain(&mut self.fixed) {
             term.elements.iter_mut().for_each(|node| *node = position[*node as usize]);
+            term.elements = gathered_by_first_node(&term.elements, term.corners, order.len());
         }
     }
+}
+
+/// The elements roughly in the order of their nodes, so that assembly finds its rows in the cache.
+fn gathered_by_first_node(elements: &[u32], corners: usize, nodes: usize) -> Vec<u32> {
+    const BUCKETS: usize = 512;
+    let bucket = |element: &[u32]| element[0] as usize * BUCKETS / nodes;
+    let mut starts = [0; BUCKETS + 1];
+    elements.chunks_exact(corners).for_each(|element| starts[bucket(element) + 1] += corners);
+    (0..BUCKETS).for_each(|index| starts[index + 1] += starts[index]);
+    let mut gathered = vec![0; elements.len()];
+    for element in elements.chunks_exact(corners) {
+        let start = &mut starts[bucket(element)];
+        gathered[*start..][..corners].copy_from_slice(element);
+        *start += corners;
+    }
+    gathered
 }
 
 fn allowed(form: Form) -> Variables {

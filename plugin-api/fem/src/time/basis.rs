@@ -12,8 +12,8 @@ use crate::linear::{Matrix, Threads, add_scaled, dot, largest};
 
 /// The most vectors, whatever the number of steps.
 pub(super) const CAPACITY: usize = 128;
-/// Combinations are computed and stored in tiles of this many nodes.
-const TILE: usize = 2048;
+/// Combinations are computed and stored in tiles of this many nodes. A power of two would collide in the cache.
+const TILE: usize = 1008;
 
 /// Pairs of a basis vector's index and its weight.
 pub(super) type Coordinates = Vec<(usize, f64)>;
@@ -136,8 +136,7 @@ impl Basis {
     }
 }
 
-/// Where [`Basis::combine_all`] puts one node's value of one of `count` combinations.
-#[inline]
-pub(super) fn tiled(node: usize, combination: usize, count: usize) -> usize {
-    (node / TILE * count + combination) * TILE + node % TILE
+/// The values of one of the `count` combinations that [`Basis::combine_all`] made, tile by tile.
+pub(super) fn tiled(tiles: &[f64], combination: usize, count: usize) -> impl Iterator<Item = &[f64]> {
+    tiles.chunks_exact(TILE).skip(combination).step_by(count)
 }

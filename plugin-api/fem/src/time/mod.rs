@@ -10,7 +10,7 @@ mod system;
 use fidelift_plugin::{Error, Problem, Result, Stepper, Summary};
 
 use crate::Equation;
-use crate::linear::{Linear, Threads, blend};
+use crate::linear::{Linear, blend};
 use crate::model::Model;
 use newton::Newton;
 use reduced::Reduced;
@@ -24,8 +24,8 @@ struct Run {
     history: History,
     reduced: Option<Reduced>,
     newton: Option<Newton>,
-    /// Where each of the mesh's nodes is in the run's own order.
-    position: Vec<u32>,
+    /// The mesh's index of each of the run's nodes.
+    order: Vec<u32>,
     state: Vec<f64>,
 }
 
@@ -42,7 +42,7 @@ pub(crate) fn start(mut model: Model, equation: &Equation, problem: &Problem) ->
     }
     let newton = system.is_nonlinear().then(|| Newton::new(equation.iteration));
     let state = vec![0.0; numbering.position.len()];
-    Ok(Box::new(Run { system, history, reduced, newton, position: numbering.position, state }))
+    Ok(Box::new(Run { system, history, reduced, newton, order: numbering.order, state }))
 }
 
 /// If the input is at fault, plain stepping meets the error again.
@@ -67,10 +67,14 @@ impl Stepper for Run {
     }
 
     fn state(&mut self) -> Result<&[f64]> {
-        let (threads, plain) = (&self.system.linear.threads, &self.history.now);
-        match self.reduced.as_mut().and_then(|reduced| reduced.state(threads)) {
-            Some(value) => gather(&mut self.state, &self.position, threads, value),
-            None => gather(&mut self.state, &self.position, threads, |node| plain[node]),
+        let mut order = self.order.as_slice();
+        let mut scatter = |piece: &[f64]| {
+            order.iter().zip(piece).for_each(|(&node, &value)| self.state[node as usize] = value);
+            order = order.get(piece.len()..).unwrap_or_default();
+        };
+        match self.reduced.as_mut().and_then(|reduced| reduced.state(&self.system.linear.threads)) {
+            Some(pieces) => pieces.for_each(scatter),
+            None => scatter(&self.history.now),
         }
         Ok(&self.state)
     }
@@ -83,10 +87,4 @@ impl Stepper for Run {
             _ => summary,
         }
     }
-}
-
-fn gather(state: &mut [f64], position: &[u32], threads: &Threads, value: impl Fn(usize) -> f64 + Sync) {
-    threads.split(state, |first, part| {
-        part.iter_mut().zip(&position[first..]).for_each(|(entry, &node)| *entry = value(node as usize));
-    });
 }

@@ -60,7 +60,7 @@ impl Reduced {
         system.release(&mut free);
         let rim = blend(1.0, &history.now, -1.0, &free);
         let [has_free, has_rim] = [&free, &rim].map(|part| largest(part) > 0.0);
-        let seeds = (system.loads.shaped.len() + 2 * held.len() + usize::from(has_free || has_rim)) as f64;
+        let seeds = (system.loads.shaped.len() + 2 * held.len() + usize::from(has_free) + usize::from(has_rim)) as f64;
         // Each seed takes about this many solves, which cost half as much again as those of plain steps.
         let depth = 11.0 * (steps as f64).powf(0.25);
         if !unshaped.is_empty()
@@ -108,14 +108,13 @@ impl Reduced {
         History { now, before, ..self.history }
     }
 
-    /// The present state's value at each node; `None` before the first step.
-    pub fn state(&mut self, threads: &Threads) -> Option<impl Fn(usize) -> f64 + Sync> {
+    /// The present state in consecutive pieces, padded at the end; `None` before the first step.
+    pub fn state(&mut self, threads: &Threads) -> Option<impl Iterator<Item = &[f64]>> {
         let (step, count) = (self.reached.checked_sub(1)?, self.block.len() / CAPACITY);
         if !std::mem::replace(&mut self.ready, true) {
             self.solver.basis.combine_all(&self.block, &mut self.tiles, threads);
         }
-        let tiles = &self.tiles;
-        Some(move |node| tiles[tiled(node, step, count)])
+        Some(tiled(&self.tiles, step, count))
     }
 
     pub fn size(&self) -> usize {
