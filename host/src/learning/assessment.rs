@@ -60,7 +60,7 @@ impl Assessment {
     pub(super) fn new(data: &Data, method: &Method, outcome: &Outcome) -> Self {
         let Outcome { fit, evidence, .. } = outcome;
         let evidence = evidence.as_ref().filter(|_| data.is_family() || data.units() >= ENOUGH);
-        let estimated = evidence.map(|evidence| evidence.score(data));
+        let estimated = evidence.map(|evidence| if data.agree { 0.0 } else { evidence.score(data) });
         let runs = evidence.filter(|_| data.is_family()).map(|evidence| evidence.errors(data)).unwrap_or_default();
         let (mut facts, mut warnings) = (Map::new(), doubts(data, estimated));
         for (table, summary) in [("upsampler", fit.upsampled.clone()), ("model", fit.trained.summary())] {

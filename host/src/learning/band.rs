@@ -17,7 +17,7 @@ pub struct Band {
 }
 
 impl Band {
-    pub fn new(data: &Data, evidence: &Evidence) -> Self {
+    pub fn new(data: &Data, evidence: &Evidence, noisy: bool) -> Self {
         let end = |run: usize| data.runs[run].times[data.shape(run).0 - 1];
         let longest = (0..data.runs.len()).max_by(|&a, &b| end(a).total_cmp(&end(b))).unwrap_or(0);
         let (times, steps) = (&data.runs[longest].times, &data.parts[longest].steps);
@@ -32,18 +32,18 @@ impl Band {
         let expected: Vec<f64> = times.iter().map(over_runs).collect();
         // A level may be low by chance, so each also takes a part of those around it.
         let reach = times.len().div_ceil(10);
-        let borrowed = if evidence.measured {
-            0.0
-        } else if data.is_family() {
-            1.2
-        } else {
-            0.3
+        // The factors make the band hold about 95 % on a varied set of problems. A level errs on the
+        // high side, except that it cannot see the noise that went into a model's spatial shapes.
+        let (borrowed, factor) = match evidence.measured {
+            true => (0.0, 1.0),
+            false if data.is_family() => (1.2, 1.0),
+            false => (0.3, if noisy { 1.2 } else { 0.8 }),
         };
         let mut levels = Series::zeros(0, 3);
         for (step, (&time, level)) in times.iter().zip(&expected).enumerate() {
             let around = &expected[step.saturating_sub(reach)..times.len().min(step + reach + 1)];
             let around = if *level > 0.0 { around.iter().sum::<f64>() / around.len() as f64 } else { 0.0 };
-            levels.push(&[time, level.hypot(borrowed * around), stretch(time) as f64]);
+            levels.push(&[time, factor * level.hypot(borrowed * around), stretch(time) as f64]);
         }
         Self { levels, patterns: patterns(data, evidence, count, stretch) }
     }

@@ -29,7 +29,21 @@ pub struct Outcome {
 
 pub fn decide(data: &Data, method: &Method, progress: &mut dyn Progress) -> Result<Outcome> {
     let noise = noise::level(data)?;
-    let pairs = pairs(data.context.registry, method)?;
+    match (settle(data, method, pairs(data.context.registry, method)?, noise, progress), &method.upsampler) {
+        // An upsampler that leaves gaps suits no model that reads its mean; those that read the snapshots remain.
+        (Err(error), Some(upsampler))
+            if method.model.is_none() && error.key().first().is_some_and(|key| key == "model") =>
+        {
+            let mut others = pairs(data.context.registry, &Method { upsampler: None, ..method.clone() })?;
+            others.retain(|pair| pair.upsampler.is_none());
+            others.iter_mut().for_each(|pair| pair.upsampler = Some(upsampler.clone()));
+            settle(data, method, others, noise, progress).map_err(|_| error)
+        }
+        (outcome, _) => outcome,
+    }
+}
+
+fn settle(data: &Data, method: &Method, pairs: Vec<Pair>, noise: f64, progress: &mut dyn Progress) -> Result<Outcome> {
     let [pair] = pairs.as_slice() else { return contest(data, pairs, noise, progress) };
     let mut loss = Vec::new();
     let mut record = |done, total, now: Option<f64>| {
@@ -40,7 +54,9 @@ pub fn decide(data: &Data, method: &Method, progress: &mut dyn Progress) -> Resu
     let mut quiet = |_, _, _| Ok(());
     let (mut evidence, mut reference) = (examine(data, &fit, noise, &mut quiet)?, None);
     match (&mut evidence, &pair.upsampler) {
-        (Some(evidence), Some(upsampler)) if data.is_family() => evidence.add_share(data, filling(data, upsampler)?),
+        (Some(evidence), Some(upsampler)) if data.is_family() && pair.is_upsampled(data.context.registry) => {
+            evidence.add_share(data, filling(data, upsampler)?)
+        }
         (None, _) if data.units() > 1 => {
             let automatic = Method { upsampler: None, model: None, ..method.clone() };
             let best = super::method::pairs(data.context.registry, &automatic);

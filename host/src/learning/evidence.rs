@@ -126,7 +126,11 @@ pub fn between(data: &Data, part: &Part, misses: &[f64]) -> Vec<f64> {
         Ok(_) => 0.0,
         Err(0) => outside(step, 0),
         Err(next) if next > last => outside(step, last),
-        Err(next) => [next - 1, next].map(|at| seen_from(inner(at, count), gap(next))).iter().product::<f64>().sqrt(),
+        Err(next) => {
+            let share = (times[steps[next]] - times[step]) / gap(next);
+            let sides = [next - 1, next].map(|at| seen_from(inner(at, count), gap(next)));
+            4.0 * share * (1.0 - share) * (sides[0] * sides[1]).sqrt()
+        }
     };
     (0..times.len()).map(level).collect()
 }

@@ -28,6 +28,10 @@ impl Pair {
         }
     }
 
+    pub fn is_upsampled(&self, registry: &Registry) -> bool {
+        registry.factory(Kind::Model, &self.model.plugin).is_ok_and(|model| model.info().upsampled)
+    }
+
     pub fn is_cheap(&self, registry: &Registry) -> bool {
         let cheap = |kind, choice: &Choice| registry.factory(kind, &choice.plugin).is_ok_and(|it| it.info().cheap);
         cheap(Kind::Model, &self.model) && self.upsampler.iter().all(|upsampler| cheap(Kind::Upsampler, upsampler))

@@ -54,7 +54,7 @@ pub fn learn(context: &Context, method: &Method, samples: &[Sample], progress: &
     let data = Data::new(context, (&method.corrector, corrector.as_ref()), samples)?;
     let outcome = contest::decide(&data, method, progress)?;
     let assessment = Assessment::new(&data, method, &outcome);
-    let band = outcome.evidence.as_ref().map(|evidence| Band::new(&data, evidence));
+    let band = outcome.evidence.as_ref().map(|evidence| Band::new(&data, evidence, outcome.noise > 0.0));
     let coverage = Coverage::new(&data)?;
     Ok(Learned::new(assessment, corrector, outcome.fit.trained, (data.scaling, coverage, band)))
 }

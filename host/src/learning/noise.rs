@@ -1,20 +1,16 @@
 //! Whether the snapshots are noisy, whatever method is tried on them.
 
-use fidelift_fem::{dense, tuning};
+use fidelift_fem::tuning;
 use fidelift_plugin::{Gram, Result, Series};
 
 use super::data::Data;
-use super::spaced;
 
 /// The L2 norm of one snapshot's noise, or 0 if none shows.
 pub fn level(data: &Data) -> Result<f64> {
-    let known = &data.parts[0].known;
-    let mut sample = known.select(&spaced(known.len(), 48));
-    weigh(data.context.gram, &mut sample);
-    // Squaring hides a tail below 1e-8 of the first value, which is no noise that matters.
-    let (squares, _) = dense::eigen(dense::row_products(sample.view(), sample.view()).view())?;
-    let values: Vec<f64> = squares.iter().rev().take(sample.width()).map(|square| square.max(0.0).sqrt()).collect();
-    Ok(tuning::noise_floor(&values).map_or(0.0, |floor| floor * (values.len() as f64 / sample.len() as f64).sqrt()))
+    let part = &data.parts[0];
+    let mut states = [part.known.clone(), data.runs[0].run().baseline.select(&part.steps)];
+    states.iter_mut().for_each(|states| weigh(data.context.gram, states));
+    Ok(tuning::noise_level(states[0].view(), states[1].view())? * (data.width() as f64).sqrt())
 }
 
 /// Weights each node so that the Euclidean norm of white noise is its L2 norm.

@@ -1,6 +1,8 @@
 //! What a learner needs to tune itself on snapshots that it leaves out.
 
-use fidelift_plugin::{Series, SeriesView};
+use fidelift_plugin::{Result, Series, SeriesView};
+
+use crate::dense;
 
 /// How much each snapshot's miss counts: by the steps in the gaps beside it, since an error
 /// among adjacent snapshots costs nothing. The ends, where a miss is an extrapolation, pass
@@ -73,21 +75,38 @@ pub fn calibrate(steps: &[usize], misses: SeriesView, expected: &[f64], deviatio
     spread
 }
 
-/// The level of the flat tail that noise leaves in the singular values of snapshots, if there is
-/// one. Those of a simulation keep falling.
+/// The standard deviation of the noise on snapshots of the `discrepancy`, or 0 if none shows.
+/// `coarse` holds the coarse states at the same steps, in the same unit.
+///
+/// The singular values of a simulation keep falling, while noise leaves a flat tail. So does an
+/// undamped wave, but then the coarse run has that tail too.
 ///
 /// ```
-/// use fidelift_fem::tuning::noise_floor;
+/// use fidelift_fem::tuning::noise_level;
+/// use fidelift_plugin::Series;
 ///
-/// assert_eq!(noise_floor(&[90.0, 9.0, 1.3, 1.2, 1.0, 0.9, 0.8, 0.7]), Some(0.8));
-/// assert_eq!(noise_floor(&[1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1e0]), None);
+/// let smooth = Series::new(vec![1.0; 10 * 200], 200);
+/// let noisy: Series = Series::new((0..2000).map(|at| 1.0 + 0.01 * f64::from(at * at).sin()).collect(), 200);
+/// assert_eq!(noise_level(smooth.view(), smooth.view())?, 0.0);
+/// assert!(noise_level(noisy.view(), smooth.view())? > 0.004);
+/// # Ok::<(), fidelift_plugin::Error>(())
 /// ```
-pub fn noise_floor(values: &[f64]) -> Option<f64> {
-    let count = values.len();
-    let (first, middle, tail) = (*values.first()?, values[count / 2], values[3 * count / 4]);
+pub fn noise_level(discrepancy: SeriesView, coarse: SeriesView) -> Result<f64> {
+    let (rows, width) = (discrepancy.len().min(48), discrepancy.width());
+    let count = rows.min(width);
+    if count < 8 {
+        return Ok(0.0);
+    }
+    // Squaring hides a tail below 1e-8 of the first value, which is no noise that matters.
+    let values = |states: SeriesView| {
+        let sample = states.select(&(0..rows).map(|at| at * (states.len() - 1) / (rows - 1)).collect::<Vec<_>>());
+        let (squares, _) = dense::eigen(dense::row_products(sample.view(), sample.view()).view())?;
+        Ok([0, count / 2, 3 * count / 4].map(|rank| squares[rows - 1 - rank].max(0.0).sqrt()))
+    };
+    let [first, middle, tail] = values(discrepancy)?;
     // A tail that is high, too, may be a few unlike states; only a very flat one is then noise.
-    let flat = tail > (0.15 + 2.0 * middle / first) * middle;
-    (count >= 8 && flat && middle > 1e-7 * first).then_some(tail)
+    let flat = middle > 1e-7 * first && tail > (0.15 + 2.0 * middle / first) * middle;
+    Ok(if flat && tail > 4.0 * values(coarse)?[2] { tail / (rows.max(width) as f64).sqrt() } else { 0.0 })
 }
 
 /// Lowers a positive `cost` by moving one coordinate of `point` at a time, by each of the

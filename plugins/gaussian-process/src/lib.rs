@@ -51,7 +51,11 @@ struct Process {
 impl Upsampler for GaussianProcess {
     fn fit(&self, run: &Run, snapshots: &Snapshots) -> Result<Box<dyn Targets>> {
         let (steps, known) = (snapshots.steps, snapshots.discrepancy);
-        let signal = Signal::new(known, self.noise.map(|noise| noise / snapshots.unit))?;
+        let noise = match self.noise {
+            Some(noise) => noise / snapshots.unit,
+            None => tuning::noise_level(known, run.baseline.select(steps).view())?,
+        };
+        let signal = Signal::new(known, noise)?;
         let inputs = Inputs::new(run, steps)?;
         let kernel = inputs.tune(steps, &signal.coefficients);
         let posterior = Posterior::new(&inputs, &kernel, steps, &signal)?;
@@ -61,9 +65,9 @@ impl Upsampler for GaussianProcess {
         let mut held_out = expand(&signal.coefficients);
         held_out.values_mut().iter_mut().zip(misses.values()).for_each(|(value, miss)| *value -= miss);
         let mut spread = tuning::calibrate(steps, misses.view(), &posterior.expected, &posterior.deviations);
-        follow(&mut mean, snapshots, signal.noise);
-        steps.iter().filter(|_| signal.noise == 0.0).for_each(|&step| spread.row_mut(step).fill(0.0));
-        let summary = kernel.summary(inputs.gap).fact("noise", signal.noise * snapshots.unit);
+        follow(&mut mean, snapshots, noise);
+        steps.iter().filter(|_| noise == 0.0).for_each(|&step| spread.row_mut(step).fill(0.0));
+        let summary = kernel.summary(inputs.gap).fact("noise", noise * snapshots.unit);
         Ok(Box::new(Process { mean, spread, held_out, summary }))
     }
 }

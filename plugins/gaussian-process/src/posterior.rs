@@ -87,10 +87,12 @@ impl Posterior {
             row.iter_mut().zip(&ridges).for_each(|(weight, ridge)| *weight /= value + ridge);
         }
         dense::product(cross.view(), weights.view()).rows().for_each(|row| self.mean.push(row));
+        // Without noise, the nugget stands for what the kernel cannot follow, at any step.
+        let variance = window.values.iter().sum::<f64>() / steps.len() as f64;
+        let misfit = if signal.noise > 0.0 { 0.0 } else { kernel.nugget * variance };
         for (step, cross) in served.zip(cross.rows()) {
             let prior = kernel.value(&inputs.relate(step, step));
-            // The difference is known only to rounding.
-            self.deviations.push((prior - explained(cross)).max(1e-14 * prior).sqrt());
+            self.deviations.push(((prior - explained(cross)).max(1e-14 * prior) + misfit).sqrt());
         }
         Ok(())
     }

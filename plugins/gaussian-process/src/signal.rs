@@ -1,6 +1,6 @@
 //! The snapshots in their own spatial modes, without those that hold only noise.
 
-use fidelift_fem::{dense, tuning};
+use fidelift_fem::dense;
 use fidelift_plugin::{Result, Series, SeriesView};
 
 pub struct Signal {
@@ -12,15 +12,9 @@ pub struct Signal {
 }
 
 impl Signal {
-    pub fn new(known: SeriesView, noise: Option<f64>) -> Result<Self> {
+    pub fn new(known: SeriesView, noise: f64) -> Result<Self> {
         let (rows, width) = (known.len() as f64, known.width() as f64);
         let svd = dense::leading(known, 1e-11, 256)?;
-        let estimate = || {
-            let mut values = svd.values.clone();
-            values.resize(known.len().min(known.width()).min(256), 0.0);
-            tuning::noise_floor(&values).map_or(0.0, |floor| floor / rows.max(width).sqrt())
-        };
-        let noise = noise.unwrap_or_else(estimate);
         // White noise alone has no singular value past σ (√rows + √width).
         let edge = noise * (rows.sqrt() + width.sqrt());
         let rank = svd.values.iter().take_while(|&&value| value > edge).count().max(1);
