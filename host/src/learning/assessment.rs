@@ -119,7 +119,7 @@ fn doubts(data: &Data, estimated: Option<f64>) -> Vec<String> {
         warnings.push(format!(
             "with only {count} of the {ENOUGH} snapshots that it needs, the error cannot be estimated: add snapshots"
         ));
-    } else if let Some(estimated) = estimated.filter(|&estimated| estimated > 0.7) {
+    } else if let Some(estimated) = estimated.filter(|&estimated| estimated > 0.5) {
         warnings.push(format!(
             "correcting is not expected to help much, and may harm: the estimated error is {:.0} % of the discrepancy \
              itself; add {more}",

@@ -118,7 +118,7 @@ pub fn between(data: &Data, part: &Part, misses: &[f64]) -> Vec<f64> {
     let (count, last) = (steps.len(), steps.len() - 1);
     let gap = |next: usize| times[steps[next.clamp(1, last)]] - times[steps[next.clamp(1, last) - 1]];
     let seen_from = |at: usize, length: f64| {
-        let unresolved = 0.7 * (misses[at] / sizes[at].max(typical)).min(1.0);
+        let unresolved = (misses[at] / sizes[at].max(typical)).min(1.0);
         misses[at] * (length * length / (4.0 * gap(at) * gap(at + 1))).clamp(0.1, 1.5).max(unresolved)
     };
     let outside = |step: usize, end: usize| misses[end] * ((times[step] - times[steps[end]]).abs() / gap(end)).min(4.0);

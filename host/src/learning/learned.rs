@@ -1,7 +1,7 @@
 //! A trained correction: applied to a coarse run, saved and restored.
 
 use fidelift_fem::dense;
-use fidelift_plugin::{Corrector, Error, Gram, Kind, Result, Series, SeriesView, Trained};
+use fidelift_plugin::{Corrector, Error, Kind, Result, Series, SeriesView, Trained};
 use serde::{Deserialize, Serialize};
 
 use super::Assessment;
@@ -46,7 +46,7 @@ impl Learned {
         Self { assessment, corrector, trained, scaling, coverage, band }
     }
 
-    pub fn correct(&self, _gram: Gram, times: &[f64], low: SeriesView, parameters: &[f64]) -> Result<Correction> {
+    pub fn correct(&self, times: &[f64], low: SeriesView, parameters: &[f64]) -> Result<Correction> {
         let (width, count) = (self.scaling.mean.len(), self.scaling.ranges.len());
         if low.width() != width {
             let message =

@@ -32,10 +32,11 @@ pub fn plan(gram: Gram, times: &[f64], runs: &[SeriesView], given: &[usize], cou
         let mut proxy = preview.owned();
         subtract(&mut proxy, &low.owned());
         let left = Regression::new(&features[..1], total).unexplained(&steps, reduce(gram, proxy)?);
-        let (corners, error) = corners(times, &reduce(gram, preview.owned())?, &start, total);
+        let states = reduce(gram, preview.owned())?;
+        let (corners, error) = corners(times, &states, &start, total);
         // A spline through the corners does several times better than the straight lines measured here.
         if 0.2 * error < left {
-            steps = corners;
+            steps = settle(times, &states, corners, &start);
         }
     }
     steps.retain(|step| !given.contains(step));
@@ -176,4 +177,29 @@ fn corners(times: &[f64], states: &Series, start: &[usize], total: usize) -> (Ve
         }
     }
     (steps, 0.0)
+}
+
+/// An early split is rarely where a corner is, so each step that is not `fixed` moves to its best place
+/// between its neighbours.
+fn settle(times: &[f64], states: &Series, mut steps: Vec<usize>, fixed: &[usize]) -> Vec<usize> {
+    let line_error = |from: usize, to: usize| {
+        let miss = |step: usize| {
+            let share = (times[step] - times[from]) / (times[to] - times[from]);
+            let values = states.row(from).iter().zip(states.row(to)).zip(states.row(step));
+            values.map(|((start, end), value)| (start + share * (end - start) - value).powi(2)).sum::<f64>().sqrt()
+        };
+        (from + 1..to).map(miss).sum::<f64>()
+    };
+    for _ in 0..4 {
+        for at in 1..steps.len().saturating_sub(1) {
+            let (before, after) = (steps[at - 1], steps[at + 1]);
+            let near = (before + 1).max(steps[at].saturating_sub(32))..after.min(steps[at] + 33);
+            let places = near.filter(|_| !fixed.contains(&steps[at]));
+            let best = places
+                .map(|step| (line_error(before, step) + line_error(step, after), step))
+                .min_by(|a, b| a.0.total_cmp(&b.0));
+            steps[at] = best.map_or(steps[at], |(_, step)| step);
+        }
+    }
+    steps
 }

@@ -102,8 +102,8 @@ impl Outcome {
         parameters: &[f64],
         truth: Option<Truth>,
     ) -> Result<Self> {
-        let (gram, timeline) = (case.low.meshed.gram(), &case.timeline);
-        let correction = learned.correct(gram, &timeline.times, low.view(), parameters)?;
+        let timeline = &case.timeline;
+        let correction = learned.correct(&timeline.times, low.view(), parameters)?;
         describe_learning(&mut report, learned, registry)?;
         Self::corrected_by(correction, report, case, low, readouts, truth)
     }

@@ -89,8 +89,7 @@ impl<'a> Predictor<'a> {
         let low = coarse::solve(&case.low, self.settings.threads, &Bar::silent())?;
         self.check_width(case, &low.states)?;
         let parameters = family::values(&case.manifest, &self.file.header.varied)?;
-        let correction =
-            self.learned.correct(case.low.meshed.gram(), &case.low.times, low.states.view(), &parameters)?;
+        let correction = self.learned.correct(&case.low.times, low.states.view(), &parameters)?;
         let values = readout::read(&self.file.header.readouts, case, &probes, &correction.corrected, &low.states)?;
         let curve = |(index, name): (usize, String)| (name, values.iter().filter_map(|values| values[index]).collect());
         let warnings = [low.summary.warnings, self.unvaried_changes(&case.manifest), correction.warnings].concat();
