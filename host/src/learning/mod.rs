@@ -21,7 +21,7 @@ pub use assessment::Assessment;
 use band::Band;
 use coverage::Coverage;
 use data::Data;
-pub use learned::Learned;
+pub use learned::{Correction, Learned};
 pub use method::{Method, check, methods};
 pub use plan::plan;
 
