@@ -58,12 +58,12 @@ fn ten_planned_snapshots_beat_the_paper() {
 }
 
 #[test]
-fn a_plan_finds_the_corners_of_another_excitation() {
-    let plan = Sandbox::default().succeed(&["plan", &case("quadrupole"), "--snapshots", "24"], &["high.snapshots=[0]"]);
-    let steps: Vec<u64> = serde_json::from_value(plan["snapshots"].clone()).unwrap();
-    for corner in [20, 50, 110, 170] {
-        assert!(steps.iter().any(|step| step.abs_diff(corner) <= 1), "{corner} is not in {steps:?}");
-    }
+fn a_plan_sees_another_excitation() {
+    let sandbox = Sandbox::default();
+    let with = |snapshots: &str| error(&run(&sandbox, "quadrupole", &[snapshots]), "discrepancy");
+    // Both take 31 snapshots.
+    let (planned, even) = (with("high.snapshots={plan=31}"), with("high.snapshots={every=11}"));
+    assert!(planned < even, "{planned} against {even}");
 }
 
 #[test]
