@@ -77,6 +77,9 @@ fn errors(page: &Page) -> Option<Figure> {
     // At a snapshot interpolation is exact, and a logarithmic axis would show little but those dips.
     let mut is_unseen = vec![true; page.times.len()];
     page.seen().iter().for_each(|&step| is_unseen[step] = false);
+    if !is_unseen.contains(&true) {
+        is_unseen.fill(true);
+    }
     let unseen = |name: &str, label, ink, mark| {
         let points = page.points(name, (0..is_unseen.len()).filter(|&step| is_unseen[step]));
         Trace { points, ..page.trace(name, label, ink, mark) }

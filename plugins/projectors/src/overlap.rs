@@ -5,7 +5,7 @@ use std::array::from_fn;
 use fidelift_fem::{Locator, Simplex, cell_measure};
 use fidelift_plugin::{Coverage, Error, Mesh, Result, Transfer};
 
-use crate::piece::Piece;
+use crate::piece::{CORNERS, Piece};
 
 /// A node has little overlap when less than this share of its shape function's integral is covered.
 const LITTLE: f64 = 0.05;
@@ -50,6 +50,7 @@ impl Overlap {
             visit(meeting);
         };
         match (plane(source), plane(target)) {
+            _ if source.cells == target.cells && source.points == target.points => meet_itself(target, &mut visit),
             (Some(plane), Some(_)) => meet_flat(transfer, &plane, &mut visit),
             _ => meet_curved(transfer, &mut visit),
         }
@@ -140,6 +141,14 @@ impl<'a> Meeting<'a> {
     }
 }
 
+/// Two fidelities that differ only in their physics often share a mesh, which needs no search.
+fn meet_itself(mesh: &Mesh, visit: &mut impl FnMut(&Meeting)) {
+    for cell in 0..mesh.cell_count() {
+        let whole = Piece::whole(mesh.dimension + 1, CORNERS, cell_measure(mesh, cell));
+        Meeting::integrate([mesh.cell(cell); 2], &whole, true, |_| true, visit);
+    }
+}
+
 /// The mesh with fewer cells is indexed, and the smaller cell of each pair is the one that is cut,
 /// so that rounding stays relative to the smaller.
 fn meet_flat(transfer: &Transfer, plane: &Simplex, visit: &mut impl FnMut(&Meeting)) {
@@ -150,11 +159,14 @@ fn meet_flat(transfer: &Transfer, plane: &Simplex, visit: &mut impl FnMut(&Meeti
     let cells: Vec<Simplex> = (0..indexed.cell_count()).map(|cell| Simplex::of(indexed, cell)).collect();
     let (gap, origin, size) = (2.0 * thickness(plane), plane.corners()[0], plane.size());
     let across = |axis: usize| plane.height(from_fn(|k| origin[k] + if k == axis { size } else { 0.0 })) / size;
-    let margin = from_fn(|axis| gap * across(axis));
+    let lift: [f64; 3] = from_fn(|axis| gap * across(axis));
     let corners = source.dimension + 1;
     for index in 0..walked.cell_count() {
         let cell = Simplex::of(walked, index);
-        locator.within(widen(cell.bounds(), margin), |found| {
+        // On a grid most boxes merely touch, and a slightly smaller box leaves those out.
+        let [low, high] = cell.bounds();
+        let margin = from_fn(|axis| lift[axis] - 1e-13 * (high[axis] - low[axis]));
+        locator.within(widen([low, high], margin), |found| {
             let is_smaller = cell.measure() <= cells[found].measure();
             let (small, large) = if is_smaller { (&cell, &cells[found]) } else { (&cells[found], &cell) };
             if small.measure() > 0.0 {

@@ -5,6 +5,9 @@ use std::array::from_fn;
 /// Weights closer to zero than this count as lying on the facet.
 const ON_FACET: f64 = 1e-14;
 
+/// The weights of a cell's own corners.
+pub const CORNERS: [[f64; 4]; 4] = [[1., 0., 0., 0.], [0., 1., 0., 0.], [0., 0., 1., 0.], [0., 0., 0., 1.]];
+
 /// A simplex on which the shape functions of two cells are linear.
 #[derive(Clone, Copy)]
 pub struct Piece {
@@ -19,7 +22,7 @@ pub struct Piece {
 impl Piece {
     /// A whole cell, whose corners have the weights `other` in the cell that cuts.
     pub fn whole(corners: usize, other: [[f64; 4]; 4], measure: f64) -> Self {
-        Self { corners, own: from_fn(|corner| from_fn(|node| f64::from(u8::from(corner == node)))), other, measure }
+        Self { corners, own: CORNERS, other, measure }
     }
 
     /// Calls `keep` with simplices that tile the part inside the other cell.

@@ -109,8 +109,12 @@ proptest! {
     fn a_mesh_projects_onto_itself_unchanged(dimension in 1..=3usize, ticks in ticks()) {
         let mesh = grid(dimension, &ticks);
         let field: Vec<f64> = (0..mesh.node_count()).map(|node| (node as f64).sin()).collect();
-        let projected = build("galerkin", &mesh, &mesh).unwrap().apply(&field).unwrap();
-        prop_assert!(difference(&projected, &field) < 1e-8);
+        let mut reordered = mesh.clone();
+        reordered.cells.reverse();
+        for target in [&mesh, &reordered] {
+            let projected = build("galerkin", &mesh, target).unwrap().apply(&field).unwrap();
+            prop_assert!(difference(&projected, &field) < 1e-8);
+        }
     }
 
     #[test]

@@ -33,7 +33,7 @@ function gradient(colours) {
 
 // With enough digits to tell it from values that are `span` away.
 function format(value, span = Math.abs(value), digits = 3) {
-  if (value === 0) return "0";
+  if (Math.abs(value) <= 1e-6 * span) return "0";
   const more = Math.floor(Math.log10(Math.abs(value) / (span || Math.abs(value))));
   const rounded = Number(value.toPrecision(digits + Math.min(Math.max(more, 0), 9)));
   const isPlain = Math.abs(rounded) >= 1e-3 && Math.abs(rounded) < 1e6;
