@@ -61,6 +61,8 @@ impl Family {
             }
         }
 
+        refuse_twins(&runs, training.count.unwrap_or(0)).map_err(blame)?;
+
         let mut varied = Vec::new();
         for key in keys {
             // A listed value that is no constant, such as another waveform, shows in the coarse run alone.
@@ -85,7 +87,8 @@ pub fn values(manifest: &Manifest, varied: &[Varied]) -> Result<Vec<f64>> {
 fn value(manifest: &Manifest, key: &[String]) -> Result<f64> {
     let side = if key[0] == "high" { Side::High } else { Side::Low };
     let table = manifest.fidelity(side);
-    let Some(node) = table.find(if key[0] == side.name() { &key[1..] } else { key }) else {
+    let merged = table.find(if key[0] == side.name() { &key[1..] } else { key });
+    let Some(node) = manifest.root().find(key).or(merged) else {
         let error = Error::input(format!(
             "the training runs vary {}, but the corrected run has no value for it",
             key.join(".")
@@ -126,6 +129,9 @@ fn check(manifest: &Manifest, training: &Training) -> Result<()> {
             let error =
                 Error::input(format!("there is no parameter \"{name}\"")).blame_name().suggest(name, &parameters);
             error.help(format!("the parameters are {}", list(&parameters)))
+        } else if !manifest.uses(name) {
+            Error::input(format!("nothing in the case uses the parameter \"{name}\""))
+                .help("use it, or remove its range")
         } else if lowest >= highest {
             Error::input(format!("the range of \"{name}\" is empty")).help("write [lowest, highest]")
         } else {
@@ -133,12 +139,24 @@ fn check(manifest: &Manifest, training: &Training) -> Result<()> {
         };
         return Err(error.at(name).at("ranges"));
     }
-    let shared = ["training", "projector", "upsampler", "model", "corrector"];
+    let shared = ["training", "projector", "upsampler", "model", "corrector", "probes"];
     for (index, run) in training.runs.iter().enumerate() {
         if let Some(key) = run.keys().find(|key| shared.contains(&key.as_str())) {
             let error =
                 Error::input(format!("a run cannot have its own \"{key}\"")).under(&["runs", &index.to_string(), key]);
             return Err(error.blame_name().help("set it once, at the top of the manifest"));
+        }
+    }
+    Ok(())
+}
+
+/// A run that is left out would be predicted by its twin, and flatter the estimate.
+fn refuse_twins(runs: &[Manifest], designed: usize) -> Result<()> {
+    let mut seen = std::collections::HashMap::new();
+    for (index, run) in runs.iter().enumerate().skip(designed) {
+        if let Some(twin) = seen.insert(crate::cache::Key::of(run.to_portable()), index) {
+            let error = Error::input(format!("training run {} is the same as run {}", index + 1, twin + 1));
+            return Err(error.at(index - designed).at("runs").help("remove one of them"));
         }
     }
     Ok(())

@@ -26,7 +26,6 @@ pub struct Solver {
     pub version: String,
     pub substeps: usize,
     physics: Arc<dyn PhysicsModel>,
-    definitions: Definitions,
     step: f64,
 }
 
@@ -45,6 +44,7 @@ pub struct Fidelity {
     pub times: Vec<f64>,
     /// Its table, with the shared tables merged in.
     pub node: Node,
+    definitions: Definitions,
     source: Source,
 }
 
@@ -110,11 +110,11 @@ impl Fidelity {
             let (step, steps) = time.ok_or_else(|| {
                 Error::input("the case has no time grid").help("add a table [time] with step and steps")
             })?;
-            let solver = solver(&table, definitions.clone(), step, steps, registry)?;
+            let solver = solver(&table, step, steps, registry)?;
             let times = (0..=steps).map(|index| index as f64 * step).collect();
             (meshes.get(&node, &table, &definitions, &scope)?, times, Source::Solver(solver))
         };
-        Ok(Self { side, meshed, scope: Arc::new(scope), times, node, source })
+        Ok(Self { side, meshed, scope: Arc::new(scope), times, node, definitions, source })
     }
 
     pub fn mesh(&self) -> &Mesh {
@@ -137,8 +137,14 @@ impl Fidelity {
 
     /// All that decides a solved run, but for the plugin's code.
     pub fn identity(&self) -> Option<Value> {
-        let Solver { choice, version, substeps, definitions, step, .. } = self.solver()?;
-        Some(json!([self.meshed.digest(), choice, version, definitions, step, self.times.len(), substeps]))
+        let Solver { choice, version, substeps, step, .. } = self.solver()?;
+        Some(json!([self.meshed.digest(), choice, version, self.definitions, step, self.times.len(), substeps]))
+    }
+
+    /// All that decides where the probes lie.
+    pub fn probes_identity(&self) -> Option<Value> {
+        let probes = self.node.get("probes")?;
+        Some(json!([probes.to_json().to_string(), meshes::used_by(probes, &self.definitions, &self.scope)]))
     }
 
     /// Gives an error, whose key starts at this fidelity's table, its place.
@@ -155,7 +161,7 @@ impl Fidelity {
     fn problem(&self, solver: &Solver, threads: usize) -> Problem<'_> {
         let (step, steps) = (solver.step / solver.substeps as f64, (self.times.len() - 1) * solver.substeps);
         let mut problem = Problem::new(self.mesh(), step, steps);
-        (problem.definitions, problem.threads) = (solver.definitions.clone(), threads);
+        (problem.definitions, problem.threads) = (self.definitions.clone(), threads);
         problem
     }
 
@@ -260,13 +266,7 @@ fn time_grid(time: &Time, scope: &Scope) -> Result<(f64, usize)> {
     Ok((step, steps.round() as usize))
 }
 
-fn solver(
-    table: &FidelityTable,
-    definitions: Definitions,
-    step: f64,
-    steps: usize,
-    registry: &Registry,
-) -> Result<Solver> {
+fn solver(table: &FidelityTable, step: f64, steps: usize, registry: &Registry) -> Result<Solver> {
     let substeps = table.substeps.unwrap_or(1);
     if substeps == 0 || substeps.saturating_mul(steps) > MOST_STEPS {
         let error = Error::input(format!("a step cannot have {substeps} substeps")).at("substeps");
@@ -279,7 +279,7 @@ fn solver(
     let choice = choice(physics).map_err(|error| error.at("physics"))?;
     let physics = registry.physics(&choice)?.into();
     let version = registry.factory(Kind::Physics, &choice.plugin)?.info().version.clone();
-    Ok(Solver { choice, version, substeps, physics, definitions, step })
+    Ok(Solver { choice, version, substeps, physics, step })
 }
 
 fn open_results(node: &Node, table: &FidelityTable, time: Option<(f64, usize)>) -> Result<Results> {

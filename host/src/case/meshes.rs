@@ -121,7 +121,7 @@ impl Meshes {
 }
 
 /// The parameters and curves that any expression below `node` uses.
-fn used_by(node: &Node, definitions: &Definitions, scope: &Scope) -> Value {
+pub fn used_by(node: &Node, definitions: &Definitions, scope: &Scope) -> Value {
     let texts = node.leaves().into_iter().filter_map(|(_, leaf)| leaf.as_str());
     let names = texts.flat_map(|text| scope.uses(&Quantity::from(text)));
     names

@@ -147,7 +147,9 @@ impl Common {
         let name: String = manifest.name().chars().map(plain).take(60).collect();
         let name = Some(name.trim_matches('-')).filter(|name| !name.is_empty()).unwrap_or("case");
         let folder = self.out.clone().unwrap_or_else(|| PathBuf::from(format!("out/{name}{suffix}")));
-        output::folder::check(&folder).map(|()| folder)
+        output::folder::check(&folder)?;
+        let inputs = [manifest.files(), vec![manifest.path().to_owned()]].concat();
+        output::folder::check_inputs(&folder, &inputs).map(|()| folder)
     }
 
     /// Prints a result, as JSON or for people. A reader that has gone away is no failure.

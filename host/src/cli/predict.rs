@@ -29,12 +29,12 @@ impl Predict {
         let out = common.out(&manifest, "-predict")?;
         match &self.parameters {
             None => run::conclude(&predictor.predict(&manifest)?, &out, common),
-            Some(path) => many(&predictor, &manifest, path, &out, common).map(|()| ExitCode::SUCCESS),
+            Some(path) => many(&predictor, &manifest, path, &out, common),
         }
     }
 }
 
-fn many(predictor: &Predictor, manifest: &Manifest, path: &Path, out: &Path, common: &Common) -> Result<()> {
+fn many(predictor: &Predictor, manifest: &Manifest, path: &Path, out: &Path, common: &Common) -> Result<ExitCode> {
     let sets = table::read(path)?;
     let keys = keys(&sets, manifest).map_err(|error| error.context(path.display()))?;
     let (path, lines) = (path.display().to_string(), &sets.lines);
@@ -55,6 +55,7 @@ fn many(predictor: &Predictor, manifest: &Manifest, path: &Path, out: &Path, com
 
     let bar = Bar::new(format!("predicting {} runs", sets.rows.len()), sets.rows.len());
     let (mut header, mut rows, mut warnings) = (sets.header.clone(), sets.rows.clone(), Vec::new());
+    let mut all_tenable = true;
     for (index, row) in rows.iter_mut().enumerate() {
         let reading = case(index).and_then(|case| predictor.read(&case)).map_err(|error| at_line(error, index))?;
         for (name, values) in &reading.probes {
@@ -67,6 +68,9 @@ fn many(predictor: &Predictor, manifest: &Manifest, path: &Path, out: &Path, com
                 values.iter().copied().reduce(f64::min),
             ]);
         }
+        header.extend(reading.tenable.filter(|_| index == 0).map(|_| "tenable".to_owned()));
+        row.extend(reading.tenable.map(|tenable| Some(f64::from(tenable))));
+        all_tenable &= reading.tenable != Some(false);
         row.push(Some(reading.warnings.len() as f64));
         warnings.extend(reading.warnings.iter().map(|warning| format!("line {}: {warning}", sets.lines[index])));
         bar.advance(1);
@@ -85,7 +89,7 @@ fn many(predictor: &Predictor, manifest: &Manifest, path: &Path, out: &Path, com
     let text =
         format!("{}: {} runs corrected, in {}", manifest.name(), rows.len(), out.join("predictions.csv").display());
     common.print(&json, text + &summary::remarks(more.as_slice(), shown));
-    Ok(())
+    Ok(run::status(all_tenable))
 }
 
 /// The manifest key of each column: a parameter's name, or any dotted key.
@@ -101,7 +105,7 @@ fn keys(sets: &Table, manifest: &Manifest) -> Result<Vec<Vec<String>>> {
             Err(Error::input(format!("the column \"{name}\" is there twice")).help("remove one"))
         }
         _ if parameters.contains(&name) => Ok(vec!["parameters".to_owned(), name.clone()]),
-        Some(key) if manifest.root().find(&key).is_some() => Ok(key),
+        Some(key) if key.len() > 1 => Ok(key),
         _ => Err(Error::input(format!("the model has no parameter \"{name}\"")).suggest(name, &parameters).help(&help)),
     };
     sets.header.iter().enumerate().map(key).collect()

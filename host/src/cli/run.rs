@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
-use fidelift_plugin::Result;
+use fidelift_plugin::{Error, Result};
 
 use super::{Common, summary};
 use crate::executor::{Executor, Slurm};
@@ -38,6 +38,9 @@ impl Run {
     fn prepare(self, common: &Common, suffix: &str) -> Result<(Manifest, Settings, PathBuf)> {
         let manifest = common.adjust(Manifest::read(&self.case)?)?;
         let executor = match self.executor {
+            Place::Local if self.slurm.is_asked_for() => {
+                return Err(Error::input("Slurm's options have no effect on this machine").help("add --executor slurm"));
+            }
             Place::Local => Executor::Local,
             Place::Slurm => Executor::Slurm(self.slurm),
         };
@@ -53,7 +56,11 @@ pub fn conclude(outcome: &Outcome, out: &Path, common: &Common) -> Result<ExitCo
     if common.json {
         report.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     }
-    Ok(ExitCode::from(if report.tenable() == Some(false) { 3 } else { 0 }))
+    Ok(status(report.tenable() != Some(false)))
+}
+
+pub fn status(is_tenable: bool) -> ExitCode {
+    ExitCode::from(if is_tenable { 0 } else { 3 })
 }
 
 #[derive(Args)]

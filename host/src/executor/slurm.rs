@@ -73,6 +73,11 @@ struct Array {
 }
 
 impl Slurm {
+    /// Whether any option that only a cluster has is given.
+    pub fn is_asked_for(&self) -> bool {
+        [&self.partition, &self.time, &self.memory].iter().any(|option| option.is_some()) || !self.sbatch.is_empty()
+    }
+
     /// Solves the runs with these indices. `collect` takes a run from the cache, if it is there.
     pub fn solve(
         &self,

@@ -132,19 +132,27 @@ impl Manifest {
         Ok(tables)
     }
 
+    /// Whether a name stands in any text of the manifest.
+    pub(crate) fn uses(&self, name: &str) -> bool {
+        let words = |text| str::split(text, |letter: char| !letter.is_alphanumeric() && letter != '_');
+        self.root.leaves().iter().filter_map(|(_, leaf)| leaf.as_str()).flat_map(words).any(|word| word == name)
+    }
+
+    /// Every text that is the path of a file, wherever it stands.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        self.root.leaves().iter().filter_map(|(_, leaf)| leaf.as_path()).filter(|path| path.is_file()).collect()
+    }
+
     /// A misspelt override would otherwise make a new parameter and change nothing.
     fn refuse_stray_parameters(&self) -> Result<()> {
         let shared = self.root.get("parameters").map_or(&[][..], Node::entries);
         let written: Vec<&str> = shared.iter().filter(|(_, it)| !it.overrides).map(|(name, _)| name.as_str()).collect();
-        let leaves = self.root.leaves();
-        let words = |text| str::split(text, |letter: char| !letter.is_alphanumeric() && letter != '_');
-        let used =
-            |name: &str| leaves.iter().filter_map(|(_, leaf)| leaf.as_str()).flat_map(words).any(|word| word == name);
+
         // With another solver's results, a parameter only labels a run of a family.
         let labels = self.root.find(&["low", "results"]).is_some();
         for table in [&["parameters"][..], &["low", "parameters"], &["high", "parameters"]] {
             for (name, _) in self.root.find(table).map_or(&[][..], Node::entries) {
-                if !written.contains(&name.as_str()) && !used(name) && !(labels && table.len() == 1) {
+                if !written.contains(&name.as_str()) && !self.uses(name) && !(labels && table.len() == 1) {
                     let error = Error::input(format!("nothing in the case uses a parameter \"{name}\""));
                     let error = error.suggest(name, &written).help(format!("the parameters are {}", list(&written)));
                     return Err(self.blame(error.blame_name().at(name).under(table)));

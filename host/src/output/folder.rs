@@ -16,6 +16,11 @@ use crate::interrupt::{self, Cleanup};
 const MARKER: &str = ".fidelift";
 const MARKER_HEADING: &str = "fidelift output folder, format 1";
 const STAGING: &str = ".fidelift-staging";
+/// What file managers leave in a folder that looks empty.
+const LITTER: [&str; 3] = [".DS_Store", "Thumbs.db", "desktop.ini"];
+/// What most commands write, so that a clash shows before the work and not after it.
+const USUAL: [&str; 8] =
+    ["arrays", "fields", "fields.pvd", "figures", "model.fidelift", "norms.csv", "report.html", "report.json"];
 
 /// The error for a file that could not be written.
 pub fn unwritable(path: &Path) -> impl Fn(io::Error) -> Error {
@@ -29,17 +34,46 @@ pub fn unwritable(path: &Path) -> impl Fn(io::Error) -> Error {
 pub fn check(folder: &Path) -> Result<()> {
     let refuse = |why: &str| Err(Error::in_file(folder, why).help("choose a new or empty folder with --out"));
     let absolute = std::path::absolute(folder).map_err(|error| Error::in_file(folder, error))?;
-    let existing = absolute.ancestors().find(|above| above.exists()).unwrap_or(&absolute);
+    let existing = absolute.ancestors().find(|above| above.symlink_metadata().is_ok()).unwrap_or(&absolute);
     if !existing.is_dir() {
-        return refuse("a file is in the way of the output folder");
+        return refuse("a file or a broken link is in the way of the output folder");
     }
     if let Err(error) = tempfile::tempfile_in(existing) {
         return refuse(&format!("results cannot be written here: {error}"));
     }
-    if !folder.join(MARKER).is_file() && entries(folder).iter().any(|name| !is_staging(name)) {
+    let is_litter = |name: &PathBuf| is_staging(name) || LITTER.iter().any(|litter| name.as_os_str() == *litter);
+    if !folder.join(MARKER).is_file() && !entries(folder).iter().all(is_litter) {
         return refuse("the folder holds files that fidelift did not write");
     }
-    Ok(())
+    let ours = ours(folder);
+    let is_taken = |name: &&&str| match folder.join(name).symlink_metadata() {
+        Ok(found) => found.is_symlink() || found.is_file() && !ours.contains(Path::new(name)),
+        Err(_) => false,
+    };
+    USUAL.iter().find(is_taken).map_or(Ok(()), |name| Err(not_ours(&folder.join(name))))
+}
+
+/// Refuses a folder whose earlier results, which a run replaces, are among its inputs.
+pub fn check_inputs(folder: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let (ours, Ok(real)) = (ours(folder), folder.canonicalize()) else { return Ok(()) };
+    let is_doomed = |input: &&PathBuf| {
+        input.canonicalize().is_ok_and(|it| it.strip_prefix(&real).is_ok_and(|it| ours.contains(it)))
+    };
+    inputs.iter().find(is_doomed).map_or(Ok(()), |input| {
+        let error = Error::in_file(input, "this input lies among the results that the output would replace");
+        Err(error.help("choose another folder with --out"))
+    })
+}
+
+/// The files in a folder that fidelift wrote.
+fn ours(folder: &Path) -> BTreeSet<PathBuf> {
+    let marker = fs::read_to_string(folder.join(MARKER)).unwrap_or_default();
+    marker.lines().skip(1).chain([MARKER]).map(PathBuf::from).collect()
+}
+
+fn not_ours(path: &Path) -> Error {
+    Error::in_file(path, "fidelift did not write this, and will not replace it")
+        .help("move it away, or choose another folder with --out")
 }
 
 /// Lets `fill` write into an empty folder, and then puts what it wrote in place.
@@ -75,11 +109,9 @@ fn stage(folder: &Path, is_new: bool, fill: impl FnOnce(&Path) -> Result<()>) ->
     let listing =
         written.iter().fold(format!("{MARKER_HEADING}\n"), |text, file| format!("{text}{}\n", file.display()));
     fs::write(new.join(MARKER), listing).map_err(unwritable(folder))?;
-    let marker = fs::read_to_string(folder.join(MARKER)).unwrap_or_default();
-    let ours: BTreeSet<PathBuf> = marker.lines().skip(1).chain([MARKER]).map(PathBuf::from).collect();
+    let ours = ours(folder);
     if let Some(taken) = written.iter().find(|file| folder.join(file).exists() && !ours.contains(*file)) {
-        let error = Error::in_file(&folder.join(taken), "fidelift did not write this file, and will not replace it");
-        return Err(error.help("move it away, or choose another folder with --out"));
+        return Err(not_ours(&folder.join(taken)));
     }
     interrupt::deferred(|| trade(folder, &new, &old, &ours)).map_err(unwritable(folder))
 }

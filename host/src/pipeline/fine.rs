@@ -69,8 +69,7 @@ impl Keys {
         let states = Key::of(json!([physics, fidelity.identity()?]));
         let projector = registry.fingerprint(Kind::Projector, &high.projector.plugin)?;
         let projected = Key::of(json!([states.as_str(), projector, high.projector, case.low.meshed.digest()]));
-        let probes =
-            fidelity.node.get("probes").map(|probes| json!([probes.to_json().to_string(), case.low.identity()]));
+        let probes = case.low.probes_identity();
         Some(Self { readings: Key::of(json!([states.as_str(), "readings", probes])), states, projected })
     }
 }

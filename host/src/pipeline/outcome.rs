@@ -244,8 +244,28 @@ impl Outcome {
                 self.add_curves(&case.timeline, [(format!("probe.{name}.{source}"), curve)]);
             }
             self.report.probes.push(summary);
+            self.report.warn(self.worsened(name));
         }
         Ok(())
+    }
+
+    /// A warning if the correction took a probe further from its fine values.
+    fn worsened(&self, probe: &str) -> Option<String> {
+        let curve = |source| {
+            self.curves.iter().find(|(name, _)| *name == format!("probe.{probe}.{source}")).map(|(_, curve)| curve)
+        };
+        let miss = |source| {
+            let pairs = curve(source)?.iter().zip(curve("high")?).filter_map(|(value, high)| value.zip(*high));
+            // Less what rounding explains.
+            pairs.map(|(value, high)| ((value - high).abs() - 1e-9 * high.abs()).max(0.0)).reduce(f64::max)
+        };
+        let (low, corrected) = (miss("low")?, miss("corrected")?);
+        (corrected > 1.05 * low && low > 0.0).then(|| {
+            format!(
+                "the probe \"{probe}\" is off by up to {corrected:.2e} after the correction, and {low:.2e} before: \
+             add snapshots, or refine the coarse mesh there"
+            )
+        })
     }
 
     /// Takes curves over rows, and keeps their values at the steps.

@@ -1,14 +1,16 @@
 //! Correcting new coarse runs with a saved model.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Instant;
 
-use fidelift_plugin::{Error, Result, Series};
+use fidelift_plugin::{Error, Result, Series, list};
 
 use super::outcome::{self, Outcome};
-use super::{coarse, readout, study};
+use super::{coarse, readout, score, study};
 use crate::case::{Case, Meshes, Probes};
 use crate::learning::Learned;
+use crate::manifest::Node;
 use crate::model_file::ModelFile;
 use crate::progress::Bar;
 use crate::report::Report;
@@ -39,6 +41,8 @@ pub struct Reading {
     /// Each probe's name, and its corrected value at each step.
     pub probes: Vec<(String, Vec<f64>)>,
     pub warnings: Vec<String>,
+    /// Whether the coarse model is within `validation.limit`, if there is one.
+    pub tenable: Option<bool>,
 }
 
 impl<'a> Predictor<'a> {
@@ -93,13 +97,18 @@ impl<'a> Predictor<'a> {
         let values = readout::read(&self.file.header.readouts, case, &probes, &correction.corrected, &low.states)?;
         let curve = |(index, name): (usize, String)| (name, values.iter().filter_map(|values| values[index]).collect());
         let warnings = [low.summary.warnings, self.unvaried_changes(&case.manifest), correction.warnings].concat();
-        Ok(Reading { probes: probes.names.into_iter().enumerate().map(curve).collect(), warnings })
+        let mean_square = || {
+            let learned = score::difference(&correction.corrected, &low.states);
+            score::mean_square(&case.low.times, &score::norms(case.low.meshed.gram(), &learned))
+        };
+        let tenable = study::limit(case)?.and_then(|limit| Some(mean_square()? < limit));
+        Ok(Reading { probes: probes.names.into_iter().enumerate().map(curve).collect(), warnings, tenable })
     }
 
     pub(crate) fn case(&self, manifest: &Manifest) -> Result<Case> {
         let case = Case::coarse(manifest, &self.settings.registry, &self.meshes)?;
         if case.low.meshed.has_nodes_of(&self.file.meshed) {
-            return Ok(case);
+            return self.check_results_follow(&case).map(|()| case);
         }
         let (theirs, ours) = (case.low.mesh().node_count(), self.file.meshed.grid.mesh.node_count());
         let how = if theirs == ours {
@@ -120,22 +129,48 @@ impl<'a> Predictor<'a> {
         Err(case.low.blame(error.at("field").help("name the field that training used")))
     }
 
-    /// A change in what training held fixed may leave the coarse states looking familiar.
+    /// The keys at which a manifest differs from the stored one, but for those that training varied.
+    fn changes(&self, manifest: &Manifest) -> BTreeSet<Vec<String>> {
+        let (old, new) = (self.manifest.root(), manifest.root());
+        let mut keys: BTreeSet<_> = old.leaves().into_iter().chain(new.leaves()).map(|(key, _)| key).collect();
+        keys.retain(|key| old.find(key).map(Node::to_json) != new.find(key).map(Node::to_json));
+        keys.retain(|key| self.file.header.varied.iter().all(|varied| varied.key != *key));
+        keys
+    }
+
+    /// A change in what training held fixed may leave the coarse states looking familiar, or the same.
     fn unvaried_changes(&self, manifest: &Manifest) -> Vec<String> {
-        let is_varied = |key: &[String]| self.file.header.varied.iter().any(|varied| varied.key == key);
-        let describes_problem = |key: &[String]| {
-            key.iter().take(2).any(|table| ["parameters", "physics", "curves"].contains(&table.as_str()))
-                || key == ["time", "step"]
-        };
-        let differs = |key: &[String], value| self.manifest.root().find(key).is_none_or(|old| old.to_json() != value);
-        let leaves = manifest.root().leaves().into_iter();
-        let changed: Vec<_> = leaves
-            .filter(|(key, leaf)| describes_problem(key) && !is_varied(key) && differs(key, leaf.to_json()))
-            .collect();
-        if changed.is_empty() {
-            return Vec::new();
+        let has_own_mesh = ["mesh", "results"].iter().any(|key| manifest.root().find(&["low", key]).is_some());
+        let is_stored = self.file.meshed.recipe.is_none() && !has_own_mesh;
+        let (mut unseen, mut idle) = (Vec::new(), Vec::new());
+        for key in self.changes(manifest) {
+            let parts: Vec<&str> = key.iter().map(String::as_str).collect();
+            match parts.strip_prefix(&["low"]).unwrap_or(&parts) {
+                ["parameters" | "physics" | "curves" | "substeps", ..] | ["time", "step"] => unseen.push(key.join(".")),
+                ["high" | "training" | "projector" | "upsampler" | "model" | "corrector", ..]
+                | ["output", "lift" | "split"] => idle.push(key.join(".")),
+                ["geometry" | "scale" | "offset", ..] if is_stored => idle.push(key.join(".")),
+                _ => {}
+            }
         }
-        let keys = fidelift_plugin::list(changed.iter().map(|(key, _)| key.join(".")));
-        vec![format!("training never varied {keys}, so this run lies outside what it covered")]
+        let say = |keys: Vec<String>, sentence: &str| (!keys.is_empty()).then(|| sentence.replace("KEYS", &list(keys)));
+        let warnings = [
+            say(unseen, "training never varied KEYS, so this run lies outside what it covered"),
+            say(idle, "changing KEYS has no effect on a model that is already trained"),
+        ];
+        warnings.into_iter().flatten().collect()
+    }
+
+    /// Other parameters need other results, where the coarse run is read and not solved.
+    fn check_results_follow(&self, case: &Case) -> Result<()> {
+        let varied = &self.file.header.varied;
+        let is_stale = case.low.solver().is_none()
+            && !self.changes(&case.manifest).contains(&["low", "results"].map(String::from)[..]);
+        if is_stale && family::values(&case.manifest, varied)? != family::values(&self.manifest, varied)? {
+            let error =
+                Error::input("the parameters are new, but the coarse results are those that the model was made with");
+            return Err(error.help("solve the coarse model for them, and add --set low.results=FILE"));
+        }
+        Ok(())
     }
 }

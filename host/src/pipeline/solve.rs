@@ -14,7 +14,8 @@ use crate::{Manifest, Settings, Side};
 pub fn solve(manifest: &Manifest, settings: &Settings, side: Side, folder: &Path) -> Result<Report> {
     let (start, job, tables) = (Instant::now(), Job::new(settings), manifest.tables()?);
     let fidelity = Fidelity::load(manifest, side, &settings.registry, &job.meshes)?;
-    let probes = Probes::all(&fidelity)?;
+    let probes =
+        if side == Side::Low { Probes::all(&fidelity)? } else { Probes::where_possible(&fidelity, &fidelity)? };
     let mut report = Report::new("solve", manifest.name(), settings);
     if let Some(solver) = fidelity.solver() {
         report.name_plugin("physics", Kind::Physics, &solver.choice, &settings.registry)?;
@@ -48,7 +49,7 @@ pub fn solve(manifest: &Manifest, settings: &Settings, side: Side, folder: &Path
         };
         (*nodes, *seconds, *work) =
             (Some(fidelity.mesh().node_count()), Some(solving.elapsed().as_secs_f64()), summary.facts);
-        report.warn(summary.warnings);
+        report.warn(summary.warnings.into_iter().chain(probes.warnings.clone()));
         report.seconds.total = start.elapsed().as_secs_f64();
         output::write_report(folder, &report)
     })?;

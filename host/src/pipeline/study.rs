@@ -2,6 +2,8 @@
 
 use fidelift_plugin::{Error, Kind, Result, Shape};
 
+use indicatif::DecimalBytes;
+
 use super::Job;
 use super::projection::{self, Projection};
 use crate::case::{Case, Fidelity, Probes};
@@ -48,6 +50,7 @@ impl Study {
                 Case::paired(run, registry, &job.meshes).and_then(|case| study.check_same_mesh(&case).map(|()| case));
             study.family.push(case.map_err(|error| error.context(format!("training run {}", index + 1)))?);
         }
+        study.check_memory()?;
         learning::check(registry, &study.method, &study.shape()).map_err(|error| manifest.blame(error))?;
         Ok(study)
     }
@@ -79,6 +82,21 @@ impl Study {
         }
         warnings.dedup();
         Ok(warnings)
+    }
+
+    fn check_memory(&self) -> Result<()> {
+        /// The coarse run, its scaled forms, the targets and the results are held at once.
+        const COPIES: usize = 8;
+        let values = |case: &Case| case.timeline.times.len() * case.low.mesh().node_count();
+        let bytes =
+            8 * (COPIES * values(&self.target) + COPIES / 2 * self.family.iter().map(values).sum::<usize>()) as u64;
+        let Some(free) = machine::free_memory().filter(|free| *free < bytes) else { return Ok(()) };
+        let error = Error::input(format!(
+            "the coarse states need about {}, and {} is free",
+            DecimalBytes(bytes),
+            DecimalBytes(free)
+        ));
+        Err(self.target.low.blame_mesh(error.help("use fewer steps, fewer runs or a coarser mesh")))
     }
 
     fn check_same_mesh(&self, run: &Case) -> Result<()> {

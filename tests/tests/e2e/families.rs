@@ -90,7 +90,13 @@ fn predict_takes_a_table_and_warns_outside_the_training() {
         &[SMALL[1], SMALL[2], "probes.fin=[0, 0.4]"],
     );
     let predict = |sets: &[&str]| sandbox.succeed(&["predict", "model", "--out", "one"], sets);
-    for (set, word) in [("parameters.ramp=3", "ramp"), ("time.steps=60", "lasts"), ("physics.capacity=2", "capacity")] {
+    for (set, word) in [
+        ("parameters.ramp=3", "ramp"),
+        ("physics.boundaries=[]", "boundaries"),
+        ("model.plugin=lstm", "no effect"),
+        ("time.steps=60", "lasts"),
+        ("physics.capacity=2", "capacity"),
+    ] {
         let warnings = predict(&[set])["warnings"].to_string();
         assert!(warnings.contains(word), "{set}: {warnings}");
     }
@@ -102,6 +108,8 @@ fn predict_takes_a_table_and_warns_outside_the_training() {
     let table = columns(&sandbox.read("many/predictions.csv"));
     assert_eq!(table["fin.last"][0], one["probes"][0]["last"]["corrected"].as_f64());
     assert!(table["warnings"][0] == Some(0.0) && table["warnings"][1] > Some(0.0));
+    sandbox.fail(3, &["predict", "model", "--parameters", "sets.csv", "--out", "many"], &["validation.limit=1e-20"]);
+    assert!(sandbox.fail(2, &["predict", "model", "--out", "model"], &[]).contains("would replace"));
 }
 
 fn fixture(name: &str) -> String {

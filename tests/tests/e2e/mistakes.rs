@@ -48,6 +48,8 @@ fn wrong_values() {
         ("[low]", "[probes]\ntip = [0, 3]\n[low]"),
         ("[low]", "[validation]\nlimit = 0\n[low]"),
         ("name =", "format = 2\nname ="),
+        ("[low]", "[training]\nruns = [{ physics.capacity = 2 }, { physics.capacity = 2.0 }]\n[low]"),
+        ("[low]", "[parameters]\nidle = 1\n[training]\ncount = 4\nranges.idle = [1, 2]\n[low]"),
     ]));
 }
 

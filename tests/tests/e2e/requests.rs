@@ -76,6 +76,18 @@ fn probes_and_the_lifted_field_have_the_exact_values() {
 }
 
 #[test]
+fn a_hot_spot_is_corrected_past_what_the_coarse_mesh_can_show() {
+    let sandbox = Sandbox::default();
+    sandbox.succeed(&["init"], &[]);
+    sandbox.succeed(&["run", "case.toml", "--out", "out"], &[]);
+    let probes = columns(&sandbox.read("out/probes.csv"));
+    let curve = |source: &str| probes[&format!("hot_spot.{source}")].iter().flatten().copied().collect::<Vec<_>>();
+    let [low, projected, corrected] =
+        ["low", "projected", "corrected"].map(|source| deviation(&curve(source), &curve("high")));
+    assert!(corrected < 0.2 * low && low < projected, "{low}, {projected}, {corrected}");
+}
+
+#[test]
 fn substeps_are_a_shorter_time_step() {
     let (sandbox, case) = (Sandbox::default(), case("heat-sink"));
     let last = |sets: &[&str]| {
