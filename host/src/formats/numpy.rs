@@ -142,7 +142,7 @@ fn archive(path: &Path, mut file: File, size: u64) -> io::Result<Vec<Array>> {
 
 pub struct OnMesh {
     path: PathBuf,
-    mesh_files: Vec<PathBuf>,
+    mesh: PathBuf,
     raw: Raw,
     arrays: Vec<Array>,
     times: Option<Vec<f64>>,
@@ -158,12 +158,11 @@ impl OnMesh {
         let own = arrays.iter().position(is_times).map(|place| arrays.remove(place));
         let times = own.or_else(|| self::arrays(&beside).ok()?.pop()).map(|array| array.step(0)).transpose();
         let times = times.map_err(|error| text::unreadable(path, &error))?;
-        let mesh = super::open(mesh)?;
-        let raw = mesh.mesh(0, None)?;
+        let raw = super::open(mesh)?.mesh(0, None)?;
         let mut used = raw.cells.nodes.clone();
         used.sort_unstable();
         used.dedup();
-        Ok(Self { path: path.to_owned(), mesh_files: mesh.files(), raw, arrays, times, used })
+        Ok(Self { path: path.to_owned(), mesh: mesh.to_owned(), raw, arrays, times, used })
     }
 
     fn array(&self, name: Option<&str>) -> Option<&Array> {
@@ -180,7 +179,7 @@ impl Source for OnMesh {
         let points = self.raw.points.len();
         match self.array(field) {
             Some(array) if ![points, self.used.len()].contains(&array.sizes()[1]) => {
-                let (shape, mesh) = (&array.shape, self.mesh_files[0].display());
+                let (shape, mesh) = (&array.shape, self.mesh.display());
                 let fault = format!("the array has the shape {shape:?}, but {mesh} has {points} nodes");
                 let cells = if array.sizes()[1] == self.raw.cells.len() { "; this looks like cell data" } else { "" };
                 Err(Error::in_file(&self.path, fault).help(format!("save it as steps × nodes [× components]{cells}")))
@@ -213,9 +212,5 @@ impl Source for OnMesh {
 
     fn file(&self, _: usize) -> PathBuf {
         self.path.clone()
-    }
-
-    fn files(&self) -> Vec<PathBuf> {
-        [&[self.path.clone()], &self.mesh_files[..]].concat()
     }
 }

@@ -68,17 +68,12 @@ impl Raw {
     }
 }
 
-/// The array that numbers materials, among cell arrays with their names and whether they hold integers.
-pub(super) fn tag_array<'a, T>(arrays: impl Iterator<Item = (T, &'a str, bool)>) -> Option<T> {
-    const USUAL: [&str; 8] = ["physical", "material", "mat_id", "mtl_id", "region", "domain", "tag", "marker"];
-    const OTHER: [&str; 7] = ["vtk", "global", "bulk", "rank", "part", "geometrical", "original"];
-    let ranked = arrays.filter_map(|(array, name, integer)| {
-        let name = name.to_lowercase();
-        let usual = USUAL.iter().position(|word| name.contains(word));
-        let rank = usual.or((integer && !OTHER.iter().any(|word| name.contains(word))).then_some(USUAL.len()));
-        Some((rank?, array))
-    });
-    ranked.min_by_key(|ranked| ranked.0).map(|ranked| ranked.1)
+/// The array that numbers materials, by its name among the cell arrays.
+pub(super) fn tag_array<'a, T>(arrays: impl Iterator<Item = (T, &'a str)>) -> Option<T> {
+    const WORDS: [&str; 10] =
+        ["physical", "material", "mat_id", "mtl_id", "region", "tag", "marker", "entityid", "geometryid", "attribute"];
+    let rank = |name: &str| WORDS.iter().position(|word| name.to_lowercase().contains(word));
+    arrays.filter_map(|(array, name)| Some((rank(name)?, array))).min_by_key(|ranked| ranked.0).map(|ranked| ranked.1)
 }
 
 /// Numbers as indices from 0.
@@ -151,11 +146,6 @@ pub trait Source: Send + Sync {
 
     /// The file that holds a step, for messages.
     fn file(&self, step: usize) -> PathBuf;
-
-    /// Every file that is read.
-    fn files(&self) -> Vec<PathBuf> {
-        vec![self.file(0)]
-    }
 }
 
 /// The file's extension, in lower case.

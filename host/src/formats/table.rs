@@ -1,5 +1,6 @@
 //! Tables of numbers, as people and spreadsheets save them.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::BufWriter;
 use std::path::Path;
@@ -62,7 +63,11 @@ fn parse(text: &str, named: usize) -> Result<(Vec<String>, Table)> {
     let mut rows = split(text, delimiter);
     let start = rows.iter().position(|row| is_data(row, named, &rows[rows.len() - 1]));
     let start = start.ok_or_else(|| Error::input("the file has no rows of numbers"))?;
-    let mut data = rows.split_off(start);
+    // Numbers right under a header are data with a bad first cell, and must not pass for the header.
+    let has_number = |row: &Row| row.cells.iter().any(|cell| is_number(cell));
+    let spans = |row: &Row| row.cells.len() >= rows[start].cells.len();
+    let mistyped = matches!(&rows[..start], [.., a, b] if spans(a) && spans(b) && !has_number(a) && has_number(b));
+    let mut data = rows.split_off(start - usize::from(mistyped));
     let header = header(&rows, &data).map(|row| row.cells.clone()).unwrap_or_default();
     // Logs that were joined end to end repeat their header.
     data.retain(|row| row.cells != header && !row.cells[0].starts_with('#'));
@@ -71,6 +76,7 @@ fn parse(text: &str, named: usize) -> Result<(Vec<String>, Table)> {
     if width.saturating_mul(data.len()) > CELL_LIMIT {
         return Err(Error::input(format!("the table has more than {CELL_LIMIT} cells")));
     }
+    blank_remarks(&mut data, named + 2);
     let decimal = decimal_mark(data.iter().flat_map(|row| row.cells.iter().skip(named)), delimiter);
     let mut table = Table { header: header.into_iter().skip(named).map(unguard).collect(), ..Table::default() };
     let mut names = Vec::new();
@@ -87,6 +93,18 @@ fn parse(text: &str, named: usize) -> Result<(Vec<String>, Table)> {
         table.lines.push(line);
     }
     Ok((names, table))
+}
+
+/// Empties the columns, from `first` on, in which no cell starts as a number: remarks, status words.
+fn blank_remarks(data: &mut [Row], first: usize) {
+    let columns = data.iter().flat_map(|row| row.cells.iter().enumerate());
+    let numeric: HashSet<usize> = columns.filter(|(_, cell)| starts_as_number(cell)).map(|cell| cell.0).collect();
+    let cells = data.iter_mut().flat_map(|row| row.cells.iter_mut().enumerate().skip(first));
+    cells.filter(|(column, _)| !numeric.contains(column)).for_each(|(_, cell)| cell.clear());
+}
+
+fn starts_as_number(cell: &str) -> bool {
+    cell.trim_start_matches(['-', '+', '.', ',', '−']).starts_with(|c: char| c.is_ascii_digit())
 }
 
 /// Takes off the apostrophe that keeps a name from being a formula.
@@ -135,8 +153,7 @@ fn is_number(cell: &str) -> bool {
 /// A mistyped first row has to count as data, or it would be dropped as a title.
 fn is_data(row: &Row, named: usize, last: &Row) -> bool {
     let Some(first) = row.cells.get(named) else { return false };
-    let starts_as_number = first.trim_start_matches(['-', '+', '.', '−']).starts_with(|c: char| c.is_ascii_digit());
-    (starts_as_number || first.is_empty())
+    (starts_as_number(first) || first.is_empty())
         && row.cells[named..].iter().any(|cell| is_number(cell))
         && (named == 0 || row.cells.len() >= last.cells.len())
 }

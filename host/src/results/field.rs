@@ -56,10 +56,6 @@ impl Selection {
         }
     }
 
-    pub fn components(&self) -> usize {
-        if self.component.is_some() { 1 } else { self.stored }
-    }
-
     /// The chosen values at one of the file's steps.
     pub fn read(&self, source: &dyn Source, step: usize) -> Result<Values> {
         let mut read = source.values(step, &self.name)?;

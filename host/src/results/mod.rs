@@ -2,7 +2,7 @@
 
 mod field;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use fidelift_fem::Locator;
 use fidelift_plugin::{Error, Mesh, Result};
@@ -15,7 +15,6 @@ pub struct Results {
     pub grid: Grid,
     /// Strictly ascending.
     pub times: Vec<f64>,
-    pub components: usize,
     source: Box<dyn Source>,
     selection: Selection,
     /// The file's step for each time.
@@ -61,7 +60,7 @@ impl Results {
         let built = Built::new(raw, mesh.unwrap_or(path), Purpose::Results).map_err(|error| error.at("results"))?;
         let (nodes, mut grid) = (built.nodes(), built.grid);
         grid.notices.extend(notice);
-        Ok(Self { grid, times, components: selection.components(), source, selection, steps, points, nodes })
+        Ok(Self { grid, times, source, selection, steps, points, nodes })
     }
 
     /// The finite state at `times[index]`, on the nodes of `grid.mesh`.
@@ -76,11 +75,6 @@ impl Results {
             let (file, time) = (self.source.file(step), self.times[index]);
             error.context(format!("{}: \"{}\" at time {time}", file.display(), self.selection.name))
         })
-    }
-
-    /// Every file that is read.
-    pub fn files(&self) -> Vec<PathBuf> {
-        self.source.files()
     }
 
     /// A step whose points come in another order, or were moved or refined.

@@ -129,9 +129,11 @@ impl Sensors {
         let (size, all) = (distance(lowest, highest), sites.iter().collect::<Vec<_>>());
         leave_out(&all, size, times, &misfits, &mut each)?;
         let kernel = Kernel::fit(&all, size);
-        let [discrepancy, spread] =
+        let [discrepancy, mut spread] =
             kernel.predict(&all, &mesh.points, &|step, node| shape(step, low.row(step)[node]))?;
-        Ok(Fit { discrepancy, spread, steps: self.steps(times), scores: Scores::of(each, &kernel) })
+        let steps = self.steps(times);
+        widen_beyond(&mut spread, &discrepancy, times, steps[0], steps[steps.len() - 1]);
+        Ok(Fit { discrepancy, spread, steps, scores: Scores::of(each, &kernel) })
     }
 
     /// The steps nearest to a reading, ascending.
@@ -140,6 +142,17 @@ impl Sensors {
         let readings = self.sensors.iter().flat_map(|sensor| &sensor.readings);
         let steps = readings.map(|reading| halfway.partition_point(|&time| time < reading.0));
         steps.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+}
+
+/// Outside the steps `first` to `last`, no reading shows the trend. The discrepancy may change there by its own size
+/// in as long as was measured, which is taken as at least a quarter of the run.
+fn widen_beyond(spread: &mut Series, discrepancy: &Series, times: &[f64], first: usize, last: usize) {
+    let measured = (times[last] - times[first]).max((times[times.len() - 1] - times[0]) / 4.0);
+    for step in (0..first).chain(last + 1..times.len()) {
+        let edge = step.clamp(first, last);
+        let drift = root_mean_square(discrepancy.row(edge).iter().copied()) * (times[step] - times[edge]) / measured;
+        spread.row_mut(step).iter_mut().for_each(|spread| *spread = spread.hypot(drift));
     }
 }
 

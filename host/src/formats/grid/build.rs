@@ -9,7 +9,7 @@ use super::groups::{self, Tagged};
 use super::user::UserMesh;
 use super::{Grid, NONE, coincident, simplex};
 use crate::formats::Raw;
-use crate::formats::cells::{Cells, Point, length, minus};
+use crate::formats::cells::{Cells, Kind, Point, length, minus};
 
 /// Past this, a cube of a length could overflow.
 const LARGEST_COORDINATE: f64 = 1e60;
@@ -29,6 +29,23 @@ pub struct Census {
     pub cells: usize,
     pub measure: f64,
     pub cell_types: BTreeMap<String, usize>,
+}
+
+impl Census {
+    /// All but the nodes.
+    fn of(points: &[Point], cells: &Cells, repeats: &[(usize, usize)]) -> Self {
+        let (mut census, mut kinds) = (Self { cells: cells.len() - repeats.len(), ..Self::default() }, BTreeMap::new());
+        for (kind, nodes) in distinct(cells, repeats) {
+            census.measure += kind.shape.measure(nodes, points);
+            *kinds.entry(kind).or_insert(0) += 1;
+        }
+        for (kind, count) in kinds {
+            let nodes =
+                if usize::from(kind.nodes) > kind.shape.corners() { kind.nodes.to_string() } else { String::new() };
+            *census.cell_types.entry(format!("{}{nodes}", kind.shape.name())).or_default() += count;
+        }
+        census
+    }
 }
 
 pub struct Built {
@@ -67,11 +84,18 @@ fn build(mut raw: Raw, purpose: Purpose) -> Result<Built> {
         _ => coincident::keep_slits(&mut first, &cells, &marks(raw.points.len(), &facets.cells.nodes)),
     };
     let repeats = coincident::repeated_cells(&cells, &first);
-    let Split { mut simplices, starts, flat, mut census } = split(&raw.points, &cells, dimension, &first, &repeats);
+    let Split { mut simplices, starts, flat } = split(&raw.points, &cells, dimension, &first, &repeats);
     if simplices.is_empty() {
         return Err(Error::input("every cell is flat, with no length, area or volume"));
     }
     let unused = used.iter().filter(|&&used| !used).count();
+    let mut census = match merged(&first) {
+        1.. if !raw.in_pieces => {
+            let unmerged: Vec<u32> = (0..used.len() as u32).collect();
+            Census::of(&raw.points, &cells, &coincident::repeated_cells(&cells, &unmerged))
+        }
+        _ => Census::of(&raw.points, &cells, &repeats),
+    };
     census.nodes = used.len() - unused - if raw.in_pieces { merged(&first) } else { 0 };
 
     let (points, node_of) = renumber(&raw.points, &mut simplices, &first);
@@ -142,13 +166,12 @@ struct Split {
     starts: Vec<u32>,
     /// The number of cells that gave no simplex.
     flat: usize,
-    census: Census,
 }
 
 fn split(points: &[Point], cells: &Cells, dimension: usize, first: &[u32], repeats: &[(usize, usize)]) -> Split {
     let mut simplices = Vec::with_capacity(cells.nodes.len());
     let mut starts = Vec::with_capacity(cells.len() + 1);
-    let (mut flat, mut measure, mut kinds) = (0, 0.0, BTreeMap::new());
+    let mut flat = 0;
     let mut repeated = repeats.iter().map(|repeat| repeat.0).peekable();
     for (index, (kind, nodes)) in cells.iter().enumerate() {
         let before = simplices.len();
@@ -159,9 +182,8 @@ fn split(points: &[Point], cells: &Cells, dimension: usize, first: &[u32], repea
         let mut corners = [0; 8];
         let corners = &mut corners[..kind.shape.corners()];
         corners.iter_mut().zip(nodes).for_each(|(corner, &node)| *corner = first[node as usize]);
-        let whole = kind.shape.measure(corners, points);
         kind.shape.split_cell(corners, points, &mut |part| {
-            let size = if kind.shape.is_simplex() { whole } else { simplex(dimension).measure(part, points) };
+            let size = simplex(dimension).measure(part, points);
             let edge = |&node: &u32| length(minus(points[node as usize], points[part[0] as usize]));
             // Against the product of its edges, so that a thin boundary layer is not taken for flat.
             if size > 1e-14 * part[1..].iter().map(edge).product::<f64>() {
@@ -169,16 +191,9 @@ fn split(points: &[Point], cells: &Cells, dimension: usize, first: &[u32], repea
             }
         });
         flat += usize::from(simplices.len() == before);
-        measure += whole;
-        *kinds.entry(kind).or_insert(0) += 1;
     }
     starts.push((simplices.len() / (dimension + 1)) as u32);
-    let mut census = Census { cells: cells.len() - repeats.len(), measure, ..Census::default() };
-    for (kind, count) in kinds {
-        let nodes = if usize::from(kind.nodes) > kind.shape.corners() { kind.nodes.to_string() } else { String::new() };
-        *census.cell_types.entry(format!("{}{nodes}", kind.shape.name())).or_default() += count;
-    }
-    Split { simplices, starts, flat, census }
+    Split { simplices, starts, flat }
 }
 
 /// Numbers the points that simplices use in the file's order, which keeps the order that splitting relied on.
@@ -197,12 +212,13 @@ fn renumber(points: &[Point], simplices: &mut [u32], first: &[u32]) -> (Vec<Poin
     (kept, node_of)
 }
 
+fn distinct<'a>(cells: &'a Cells, repeats: &[(usize, usize)]) -> impl Iterator<Item = (Kind, &'a [u32])> {
+    let is_first = |index: &usize| repeats.binary_search_by_key(index, |repeat| repeat.0).is_err();
+    cells.iter().enumerate().filter(move |(index, _)| is_first(index)).map(|(_, cell)| cell)
+}
+
 fn without(cells: &Cells, repeats: &[(usize, usize)]) -> Cells {
     let mut kept = Cells::default();
-    for (index, (kind, nodes)) in cells.iter().enumerate() {
-        if repeats.binary_search_by_key(&index, |repeat| repeat.0).is_err() {
-            kept.push(kind, nodes);
-        }
-    }
+    distinct(cells, repeats).for_each(|(kind, nodes)| kept.push(kind, nodes));
     kept
 }

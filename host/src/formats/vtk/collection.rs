@@ -33,16 +33,20 @@ impl Collection {
         let series = document.descendants().any(|node| node.has_tag_name("Collection"));
         let (element, attribute) = if series { ("DataSet", "file") } else { ("Piece", "Source") };
         let mut steps: Vec<(f64, Vec<(_, PathBuf)>)> = Vec::new();
+        let mut latest = std::collections::HashMap::new();
         for (index, node) in document.descendants().filter(|node| node.has_tag_name(element)).enumerate() {
             let name = node.attribute(attribute).ok_or_else(|| Error::input(format!("a <{element}> names no file")))?;
             let part = ["part", "group", "name"].map(|key| node.attribute(key));
             let untimed = if series && part[0].is_none_or(|part| part == "0") { index as f64 } else { 0.0 };
-            let time = xml::number(node, "timestep")?.unwrap_or(untimed);
+            let time: f64 = xml::number(node, "timestep")?.unwrap_or(untimed);
             // The same part at the same time again is a restart, not one more piece.
-            let step = steps.iter_mut().rev().find(|step| step.0 == time);
+            let (count, step) = (steps.len(), latest.get(&time.to_bits()).map(|&step: &usize| &mut steps[step]));
             match step.filter(|step| !series || step.1.iter().all(|other| other.0 != part)) {
                 Some(step) => step.1.push((part, xml::linked(path, name))),
-                None => steps.push((time, vec![(part, xml::linked(path, name))])),
+                None => {
+                    latest.insert(time.to_bits(), count);
+                    steps.push((time, vec![(part, xml::linked(path, name))]));
+                }
             }
         }
         if steps.is_empty() {
@@ -93,13 +97,5 @@ impl Source for Collection {
             [only] => only.clone(),
             _ => self.path.clone(),
         }
-    }
-
-    fn files(&self) -> Vec<PathBuf> {
-        let listed = self.steps.iter().flat_map(|step| &step.1).flat_map(|file| {
-            let pieces = (self.series && extension(file) == "pvtu").then(|| Self::open(file).ok()).flatten();
-            pieces.filter(|pieces| !pieces.series).map_or(vec![file.clone()], |pieces| pieces.files())
-        });
-        [self.path.clone()].into_iter().chain(listed).collect()
     }
 }

@@ -13,7 +13,7 @@ use crate::formats::{Field, Raw, Source, Values, text};
 pub struct Legacy {
     path: PathBuf,
     arrays: Arrays,
-    data: Vec<(Field, Scalar, Vec<f64>)>,
+    data: Vec<(Field, Vec<f64>)>,
     time: f64,
     /// Within point or cell data: whether it is nodal, and its count of tuples.
     section: Option<(bool, usize)>,
@@ -65,9 +65,9 @@ impl Legacy {
     pub fn open(path: &Path) -> Result<Self> {
         let mut legacy = Self { path: path.to_owned(), ..Self::default() };
         legacy.parse(&mut Scanner::new(&text::bytes(path)?)).map_err(|error| error.context(path.display()))?;
-        let scalars = || legacy.data.iter().filter(|(field, ..)| !field.nodal && field.components == 1);
-        let ghosts = scalars().find(|(field, ..)| GHOSTS.contains(&&*field.name)).map(|data| &data.2);
-        let tags = tag_array(scalars().map(|(field, scalar, values)| (values, &*field.name, scalar.is_integer())));
+        let scalars = || legacy.data.iter().filter(|(field, _)| !field.nodal && field.components == 1);
+        let ghosts = scalars().find(|(field, _)| GHOSTS.contains(&&*field.name)).map(|data| &data.1);
+        let tags = tag_array(scalars().map(|(field, values)| (values, &*field.name)));
         legacy.arrays.ghosts = ghosts.cloned().unwrap_or_default();
         legacy.arrays.tags = tags.cloned().unwrap_or_default();
         Ok(legacy)
@@ -151,7 +151,7 @@ impl Legacy {
         let values = values.map_err(|error| error.context(format!("in the array \"{name}\"")))?;
         match (self.section, values.first()) {
             (Some((nodal, _)), Some(_)) => {
-                self.data.push((Field { name: name.to_owned(), components: width, nodal }, scalar, values));
+                self.data.push((Field { name: name.to_owned(), components: width, nodal }, values));
             }
             (None, Some(&time)) if ["TIME", "TimeValue"].contains(&name) => self.time = time,
             _ => {}
@@ -195,8 +195,8 @@ impl Source for Legacy {
     }
 
     fn values(&self, _: usize, name: &str) -> Result<Values> {
-        let found = self.data.iter().find(|(field, ..)| field.nodal && field.name == name);
-        let (field, _, values) =
+        let found = self.data.iter().find(|(field, _)| field.nodal && field.name == name);
+        let (field, values) =
             found.ok_or_else(|| Error::in_file(&self.path, format!("there is no field \"{name}\"")))?;
         let points = Some(self.arrays.points.as_chunks().0.to_vec());
         Ok(Values { values: values.clone(), components: field.components, points })

@@ -152,7 +152,7 @@ impl Vtu {
             ends,
             types: cells("types", piece.cells)?,
             ghosts: optional(cell_data().find(|array| GHOSTS.contains(&&*array.name)))?,
-            tags: optional(tag_array(cell_data().map(|array| (array, &*array.name, array.scalar.is_integer()))))?,
+            tags: optional(tag_array(cell_data().map(|array| (array, &*array.name))))?,
         };
         arrays.mesh()
     }

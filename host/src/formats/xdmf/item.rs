@@ -94,13 +94,6 @@ impl Item {
         self.shape.iter().fold(1, |product, &length| product.saturating_mul(length))
     }
 
-    pub fn file(&self) -> Option<PathBuf> {
-        match &self.store {
-            Store::Text(_) => None,
-            Store::Hdf5 { file, .. } | Store::Binary { file, .. } => Some(file.clone()),
-        }
-    }
-
     pub fn read(&self) -> Result<Vec<f64>> {
         match &self.store {
             Store::Text(text) => Scanner::new(text.as_bytes()).array(self.scalar, self.len()),

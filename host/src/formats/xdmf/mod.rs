@@ -4,7 +4,7 @@ mod item;
 mod part;
 mod pointer;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use fidelift_plugin::{Error, Result};
@@ -21,6 +21,8 @@ pub struct Xdmf {
     path: PathBuf,
     /// Every grid in the file. Each field may have a series of its own.
     steps: Vec<Step>,
+    /// Whether the steps do not all share one array of points.
+    own_points: bool,
 }
 
 struct Step {
@@ -101,7 +103,11 @@ impl Xdmf {
         });
         match steps.map_err(|error| error.context(path.display()))? {
             steps if steps.is_empty() => Err(Error::in_file(path, "the file has no grid")),
-            steps => Ok(Self { path: path.to_owned(), steps }),
+            steps => {
+                let geometries = |step: usize| steps[step].parts.iter().map(|part| &part.geometry);
+                let own_points = (1..steps.len()).any(|step| geometries(step).ne(geometries(0)));
+                Ok(Self { path: path.to_owned(), steps, own_points })
+            }
         }
     }
 
@@ -139,19 +145,11 @@ impl Source for Xdmf {
     }
 
     fn values(&self, step: usize, field: &str) -> Result<Values> {
-        let steps: Vec<&Step> = self.series(Some(field)).collect();
-        let geometries = |step: &Step| step.parts.iter().map(|part| part.geometry.clone()).collect::<Vec<_>>();
-        let own_points = steps.windows(2).any(|pair| geometries(pair[0]) != geometries(pair[1]));
-        let parts = steps.get(step).into_iter().flat_map(|step| &step.parts);
-        Values::join(parts.map(|part| part.values(field, own_points))).map_err(|e| e.context(self.path.display()))
+        let parts = self.series(Some(field)).nth(step).into_iter().flat_map(|step| &step.parts);
+        Values::join(parts.map(|part| part.values(field, self.own_points))).map_err(|e| e.context(self.path.display()))
     }
 
     fn file(&self, _: usize) -> PathBuf {
         self.path.clone()
-    }
-
-    fn files(&self) -> Vec<PathBuf> {
-        let heavy: BTreeSet<PathBuf> = self.parts().flat_map(Part::items).filter_map(Item::file).collect();
-        [self.path.clone()].into_iter().chain(heavy).collect()
     }
 }

@@ -100,10 +100,6 @@ impl Part {
         })
     }
 
-    pub fn items(&self) -> impl Iterator<Item = &Item> {
-        self.geometry.iter().chain([&self.connectivity]).chain(self.attributes.iter().flat_map(|data| &data.1))
-    }
-
     pub fn nodal(&self, name: &str) -> Option<&(Field, Vec<Item>)> {
         self.attributes.iter().find(|(field, _)| field.nodal && field.name == name)
     }
@@ -148,9 +144,8 @@ impl Part {
     pub fn mesh(&self) -> Result<Raw> {
         let mut raw = Raw { points: self.points()?, cells: self.cells()?, ..Raw::default() };
         let tags = self.attributes.iter().filter(|(field, items)| !field.nodal && items.len() == 1);
-        if let Some(item) =
-            tag_array(tags.map(|(field, items)| (&items[0], &*field.name, items[0].scalar.is_integer())))
-        {
+        let named = tag_array(tags.clone().map(|(field, items)| (&items[0], &*field.name)));
+        if let Some(item) = named.or_else(|| tags.map(|(_, items)| &items[0]).find(|item| item.scalar.is_integer())) {
             raw.tag(&item.read()?);
         }
         Ok(raw)
