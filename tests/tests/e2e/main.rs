@@ -15,6 +15,7 @@ mod choice;
 mod families;
 mod geometry;
 mod learners;
+mod files;
 mod manual;
 mod mistakes;
 mod output_folder;
