@@ -92,7 +92,10 @@ impl Results {
             Some(state) => Ok(state),
             // A mesh that deforms carries its values with its nodes.
             None if same_cells => Ok(state),
-            None => interpolate(mesh, &state, &targets),
+            None => {
+                tracing::info!("{} has its own mesh, and is interpolated to the first step's", mesh.name);
+                interpolate(mesh, &state, &targets)
+            }
         }
     }
 }

@@ -69,9 +69,9 @@ impl Source for File {
         format!("Gmsh {} {}", self.contents.version, if self.contents.binary { "binary" } else { "text" })
     }
 
-    fn mesh(&self, step: usize, _: Option<&str>) -> Result<Raw> {
+    fn mesh(&self, _: usize, _: Option<&str>) -> Result<Raw> {
         let raw = self.raw.lock().ok().and_then(|mut raw| raw.take());
-        raw.map_or_else(|| Self::open(&self.path)?.mesh(step, None), Ok)
+        raw.map_or_else(|| Self::open(&self.path)?.mesh(0, None), Ok)
     }
 
     fn fields(&self) -> Result<Vec<Field>> {

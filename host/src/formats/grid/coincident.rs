@@ -6,7 +6,7 @@ use crate::formats::cells::{Cells, Point, dot, length, minus};
 /// For each used point the first used point at its position; [`NONE`] for the others.
 pub fn first_at_position(points: &[Point], used: &[bool]) -> Vec<u32> {
     // No grid line is normal to this unit vector, so only true neighbours sort next to each other along it.
-    const DIRECTION: Point = [0.793_700_525_984_1, 0.523_598_775_598_3, 0.309_667_798_2];
+    const DIRECTION: Point = [0.791_347_218_6, 0.517_928_463_1, 0.324_838_860_7];
     let indices = || (0..points.len()).filter(|&index| used[index]);
     let origin = indices().next().map_or([0.0; 3], |index| points[index]);
     let mut order: Vec<(f64, u32)> = indices().map(|i| (dot(minus(points[i], origin), DIRECTION), i as u32)).collect();
