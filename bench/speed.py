@@ -127,7 +127,7 @@ def scale(work: Path) -> None:
     family = CASES / "cavity/family.toml"
     rows = [
         row("quadrupole", QUADRUPOLE, DEFAULTS),
-        row("fine nodes × 10", QUADRUPOLE, [*DEFAULTS, "high.geometry.size=0.00033"]),
+        row("fine nodes × 10", QUADRUPOLE, [*DEFAULTS, "high.geometry.size=1.83e-4"]),
         row("steps × 10", QUADRUPOLE, [*DEFAULTS, "time.steps=3270", "time.step=1e-4", "high.snapshots={every=40}"]),
         row("coarse nodes × 20", QUADRUPOLE, [*DEFAULTS, "low.geometry.size=0.0022"]),
         row("cavity family", family, []),

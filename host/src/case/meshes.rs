@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use fidelift_fem::{Norm, Scope};
+use fidelift_fem::{Norm, Scope, cell_measure};
 use fidelift_plugin::{Definitions, Error, Gram, Mesh, Quantity, Result, read_options};
 use serde_json::{Value, json};
 
@@ -19,16 +19,32 @@ pub struct Meshed {
     /// What it was made from, for knowing it again without making it.
     pub recipe: Option<Key>,
     norm: OnceLock<Norm>,
+    measures: OnceLock<Vec<f64>>,
     digest: OnceLock<String>,
 }
 
 impl Meshed {
     pub fn new(grid: Grid, recipe: Option<Key>) -> Arc<Self> {
-        Arc::new(Self { grid, recipe, norm: OnceLock::new(), digest: OnceLock::new() })
+        Arc::new(Self { grid, recipe, norm: OnceLock::new(), measures: OnceLock::new(), digest: OnceLock::new() })
     }
 
     pub fn gram(&self) -> Gram<'_> {
         self.norm.get_or_init(|| Norm::new(&self.grid.mesh)).gram()
+    }
+
+    /// The L2 norm, cell by cell. On a fine mesh this reads a third of the memory that the mass
+    /// matrix would, and spares building it.
+    pub fn norm(&self, state: &[f64]) -> f64 {
+        let mesh = &self.grid.mesh;
+        let measures =
+            self.measures.get_or_init(|| (0..mesh.cell_count()).map(|cell| cell_measure(mesh, cell)).collect());
+        let square = match mesh.dimension {
+            _ if state.len() != mesh.node_count() => return self.gram().norm(state),
+            1 => integral_of_square::<2>(&mesh.cells, measures, state),
+            2 => integral_of_square::<3>(&mesh.cells, measures, state),
+            _ => integral_of_square::<4>(&mesh.cells, measures, state),
+        };
+        square.sqrt()
     }
 
     /// A hash of the nodes, cells and groups, whatever file they came from.
@@ -61,6 +77,15 @@ impl Meshed {
         let mut pairs = ours.points.as_flattened().iter().zip(theirs.points.as_flattened());
         ours.node_count() == theirs.node_count() && pairs.all(|(ours, theirs)| (ours - theirs).abs() <= slack)
     }
+}
+
+/// Over a simplex T with n corners, ∫u² = |T| (Σuᵢ² + (Σuᵢ)²) / (n (n + 1)).
+fn integral_of_square<const CORNERS: usize>(cells: &[u32], measures: &[f64], state: &[f64]) -> f64 {
+    let over_cell = |(nodes, measure): (&[u32; CORNERS], &f64)| {
+        let values = nodes.map(|node| state[node as usize]);
+        measure * (values.iter().map(|value| value * value).sum::<f64>() + values.iter().sum::<f64>().powi(2))
+    };
+    cells.as_chunks().0.iter().zip(measures).map(over_cell).sum::<f64>() / (CORNERS * (CORNERS + 1)) as f64
 }
 
 /// The meshes of one command.

@@ -211,7 +211,7 @@ impl<'a> Collector<'a> {
         self.projected.extend(projected);
         self.seconds += start.elapsed().as_secs_f64();
         if let Some(probes) = &self.probes {
-            self.readings.norms.push(self.high.fidelity.meshed.gram().norm(state));
+            self.readings.norms.push(self.high.fidelity.meshed.norm(state));
             self.readings.probes.push(probes.read(state).map_err(|error| self.case.manifest.blame(error))?);
         }
         Ok(())

@@ -31,7 +31,7 @@ pub fn solve(manifest: &Manifest, settings: &Settings, side: Side, folder: &Path
         let summary =
             fidelity.each_state(settings.threads, &|_| true, &coarse::bar(&fidelity), &mut |step, state| {
                 let values = probes.read(state).map_err(|error| manifest.blame(error))?;
-                let norm = Some(fidelity.meshed.gram().norm(state));
+                let norm = Some(fidelity.meshed.norm(state));
                 curves
                     .iter_mut()
                     .zip([norm].into_iter().chain(values))

@@ -1,27 +1,27 @@
 //! One test binary, so that the tests link once and share the cores.
 mod projection;
 
+mod accuracy;
 mod authoring;
 mod benchmarks;
-mod browser;
-mod compatibility;
-mod families;
-mod geometry;
-mod lstm;
-mod accuracy;
 mod benchmarks;
 mod browser;
+mod browser;
 mod choice;
+mod compatibility;
 mod families;
+mod families;
+mod files;
+mod geometry;
 mod geometry;
 mod learners;
-mod files;
+mod lstm;
 mod manual;
 mod mistakes;
 mod output_folder;
 mod page;
+mod physics;
 mod plate;
 mod plugins;
-mod physics;
 mod requests;
 mod slurm;
