@@ -122,7 +122,8 @@ impl Regression {
             normal.row_mut(mode)[mode] += (ridge * self.svd.values[0] / self.svd.values[mode]).powi(2);
         }
         let right = dense::column_products(design.view(), targets.view());
-        Some(dense::product(dense::cholesky_inverse(normal.view())?.view(), right.view()).into_values())
+        let root = dense::cholesky_inverse(normal.view())?;
+        Some(dense::column_products(root.view(), dense::product(root.view(), right.view()).view()).into_values())
     }
 
     /// The sum of the misses at the snapshots left out.
