@@ -103,6 +103,16 @@ pub fn probes(report: &Value) -> String {
     table("", &header, rows) + &cut_off(probes.len(), "probes")
 }
 
+pub fn sensors(report: &Value) -> String {
+    let sensors = items(&report["sensors"]["each"]);
+    let rows = sensors.iter().take(MOST_ROWS).map(|sensor| {
+        let values = ["low", "left_out", "noise"].map(|key| number(&sensor[key], 3));
+        [escape(text(&sensor["name"])), sensor["readings"].to_string()].into_iter().chain(values).collect()
+    });
+    let header = ["Sensor", "Readings", "Coarse misfit", "Corrected, sensor left out", "Noise"];
+    table("", &header, rows) + &cut_off(sensors.len(), "sensors")
+}
+
 /// A table's entries, much as a manifest has them.
 fn options(table: &Value) -> String {
     fn inline(value: &Value) -> String {

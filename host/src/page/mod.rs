@@ -60,6 +60,7 @@ pub fn render(page: &Page) -> Rendered {
     let body = [
         verdict::header(page),
         markup::section("Methods compared", &details::comparison(page.report)),
+        markup::section("Sensors", &details::sensors(page.report)),
         markup::section("Fields", &fields::viewer(page)),
         markup::section("Over time", &over_time),
         markup::section("Probes", &(probes + &details::probes(page.report))),
