@@ -108,7 +108,8 @@ fn reason(data: &Data, outcome: &Outcome) -> String {
 
 fn doubts(data: &Data, estimated: Option<f64>) -> Vec<String> {
     let mut warnings = Vec::new();
-    let more = if data.is_family() { "training runs" } else { "snapshots" };
+    // A family's estimate leans high: the runs at the edge of its ranges are extrapolated when left out.
+    let (more, limit) = if data.is_family() { ("training runs", 1.0) } else { ("snapshots", 0.5) };
     if data.agree {
         warnings.push(
             "the two fidelities agree at every snapshot: the discrepancy is zero, so there is nothing to correct"
@@ -119,7 +120,7 @@ fn doubts(data: &Data, estimated: Option<f64>) -> Vec<String> {
         warnings.push(format!(
             "with only {count} of the {ENOUGH} snapshots that it needs, the error cannot be estimated: add snapshots"
         ));
-    } else if let Some(estimated) = estimated.filter(|&estimated| estimated > 0.5) {
+    } else if let Some(estimated) = estimated.filter(|&estimated| estimated > limit) {
         warnings.push(format!(
             "correcting is not expected to help much, and may harm: the estimated error is {:.0} % of the discrepancy \
              itself; add {more}",

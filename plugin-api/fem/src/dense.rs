@@ -134,7 +134,7 @@ mod tests {
     fn any_damage_to_packed_matrices_is_refused() {
         let a = hilbert(2, 3);
         let bytes = pack(1, &[a.view()]);
-        assert_eq!(unpack(1, &bytes).unwrap(), [a.clone()]);
+        assert_eq!(unpack(1, &bytes).unwrap(), std::slice::from_ref(&a));
         for at in 0..bytes.len() {
             let mut damaged = bytes.clone();
             damaged[at] ^= 16;

@@ -49,13 +49,15 @@ pub fn calibrate(steps: &[usize], misses: SeriesView, expected: &[f64], deviatio
     let last = steps.len() - 1;
     let local = |at: usize| {
         let (mut pattern, mut factor, mut total) = (vec![0.0; misses.width()], 0.0, 0.0);
-        for other in at.saturating_sub(REACH)..=last.min(at + REACH) {
+        for (other, expected) in
+            expected.iter().enumerate().take(1 + last.min(at + REACH)).skip(at.saturating_sub(REACH))
+        {
             let weight = (at.abs_diff(other) as f64 / -1.5).exp() * if other == 0 || other == last { 0.1 } else { 1.0 };
             let size = norm(misses.row(other));
             total += weight;
-            if size > 0.0 && expected[other] > 0.0 {
-                factor += weight * size / expected[other];
-                let share = weight / (size * expected[other]);
+            if size > 0.0 && *expected > 0.0 {
+                factor += weight * size / expected;
+                let share = weight / (size * expected);
                 pattern.iter_mut().zip(misses.row(other)).for_each(|(sum, miss)| *sum += share * miss * miss);
             }
         }
