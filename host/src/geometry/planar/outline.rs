@@ -58,9 +58,9 @@ impl Outline {
             Corner::new(number, [before, own, after].map(at), radii[number], RESOLUTION * extent)
         };
         let mut curves = Vec::new();
-        for k in 0..kept.len() {
+        for (k, &first) in kept.iter().enumerate() {
             let (start, end) = (corner(k), corner(k + 1));
-            let (side, length) = (start.number, at(kept[k]).distance(at(kept[k] + 1)));
+            let (side, length) = (start.number, at(first).distance(at(first + 1)));
             let straight = length - start.setback - end.setback;
             if straight < -TOLERANCE * extent {
                 let most = radii[side].max(radii[end.number]) * length / (start.setback + end.setback);
