@@ -152,7 +152,8 @@ impl Manifest {
         let labels = self.root.find(&["low", "results"]).is_some();
         for table in [&["parameters"][..], &["low", "parameters"], &["high", "parameters"]] {
             for (name, _) in self.root.find(table).map_or(&[][..], Node::entries) {
-                if !written.contains(&name.as_str()) && !self.uses(name) && !(labels && table.len() == 1) {
+                let is_label = labels && table.len() == 1;
+                if !(written.contains(&name.as_str()) || self.uses(name) || is_label) {
                     let error = Error::input(format!("nothing in the case uses a parameter \"{name}\""));
                     let error = error.suggest(name, &written).help(format!("the parameters are {}", list(&written)));
                     return Err(self.blame(error.blame_name().at(name).under(table)));

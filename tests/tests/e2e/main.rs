@@ -1,5 +1,4 @@
 //! One test binary, so that the tests link once and share the cores.
-mod projection;
 
 mod accuracy;
 mod authoring;
@@ -19,5 +18,6 @@ mod page;
 mod physics;
 mod plate;
 mod plugins;
+mod projection;
 mod requests;
 mod slurm;
