@@ -6,7 +6,7 @@ use std::path::Path;
 use fidelift_plugin::{Error, Result};
 
 /// Each file's path in the workspace, and its content.
-static FILES: &[(&str, &[u8])] = &[];
+static FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/sources.rs"));
 
 /// A carried text file. `None` in a binary that was built from its package alone.
 pub fn text(path: &str) -> Option<&'static str> {
