@@ -27,8 +27,10 @@ lint: $(TOOLS)/ready
 	"$(TOOLS)/bin/mypy"
 	$(WITH_LIBTORCH) cargo clippy $(EVERYTHING) --all-targets -- -D warnings
 
+# The tests run the binary that `build` left. Their own two copies of the host need no optimising.
 test: build lint
-	$(WITH_LIBTORCH) PATH="$(TOOLS)/bin:$$PATH" cargo test $(EVERYTHING)
+	$(WITH_LIBTORCH) PATH="$(TOOLS)/bin:$$PATH" cargo test $(EVERYTHING) \
+		--config profile.release.package.fidelift.opt-level=0
 
 # ONLY names some of: solve, lstm, predict, parts, scale.
 bench: build

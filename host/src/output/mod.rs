@@ -11,6 +11,7 @@ use fidelift_plugin::{Result, Series};
 use folder::unwritable;
 pub use states::StateFiles;
 
+use crate::executor;
 use crate::formats::{Grid, npy, pvd, table};
 use crate::model_file::ModelFile;
 use crate::page::{self, Page};
@@ -20,42 +21,56 @@ use crate::report::Report;
 /// Writes a corrected run. Gives its report with the time of writing counted in.
 pub fn write_outcome(outcome: &Outcome, destination: &Path) -> Result<Report> {
     let (start, mut report) = (Instant::now(), outcome.report.clone());
+    let mut fields = vec![("low", &outcome.low), ("learned", &outcome.learned), ("corrected", &outcome.corrected)];
+    fields.extend(outcome.spread.as_ref().map(|spread| ("spread", spread)));
     folder::write(destination, |folder| {
-        let (grid, times) = (&outcome.meshed.grid, &outcome.times);
-        let whole = outcome.projected.as_ref().filter(|(steps, _)| steps.len() == times.len());
-        let mut fields = vec![("low", &outcome.low), ("learned", &outcome.learned), ("corrected", &outcome.corrected)];
-        fields.extend(whole.map(|(_, projected)| ("projected", projected)));
-        fields.extend(outcome.spread.as_ref().map(|spread| ("spread", spread)));
+        report.note(write_lifted(outcome, folder)?);
+        let parts: [&(dyn Fn() -> Result<()> + Sync); 3] =
+            [&|| write_page(outcome, &report, &fields, folder), &|| write_fields(outcome, &fields, folder), &|| {
+                write_data(outcome, &fields, folder)
+            }];
+        executor::side_by_side(&parts, report.threads.max(1), |part| part())?;
+        report.seconds.total += start.elapsed().as_secs_f64();
+        write_report(folder, &report)
+    })?;
+    Ok(report)
+}
 
-        write_axes(folder, grid, times)?;
-        for (name, series) in &fields {
-            write_series(folder, name, grid, series)?;
-        }
-        if let Some((steps, projected)) = outcome.projected.as_ref().filter(|_| whole.is_none()) {
+/// The fields that are known at every step, by name.
+type Fields<'a> = [(&'a str, &'a Series)];
+
+/// fields.pvd
+fn write_fields(outcome: &Outcome, fields: &Fields, folder: &Path) -> Result<()> {
+    if !outcome.output.fields {
+        return Ok(());
+    }
+    let whole = outcome.projected.as_ref().filter(|(steps, _)| steps.len() == outcome.times.len());
+    let fields = fields.iter().copied().chain(whole.map(|(_, projected)| ("projected", projected)));
+    let mut writer = pvd::Writer::new(folder, "fields", &outcome.meshed.grid)?;
+    for (step, time) in outcome.times.iter().enumerate() {
+        writer.step(*time, &fields.clone().map(|(name, series)| (name, series.row(step))).collect::<Vec<_>>())?;
+    }
+    writer.finish()
+}
+
+/// The arrays, the tables and the model.
+fn write_data(outcome: &Outcome, fields: &Fields, folder: &Path) -> Result<()> {
+    let (grid, times) = (&outcome.meshed.grid, &outcome.times);
+    write_axes(folder, grid, times)?;
+    fields.iter().try_for_each(|(name, series)| write_series(folder, name, grid, series))?;
+    match &outcome.projected {
+        Some((steps, projected)) if steps.len() == times.len() => write_series(folder, "projected", grid, projected)?,
+        Some((steps, projected)) => {
             write_series(folder, "projected_known", grid, projected)?;
             let steps: Vec<f64> = steps.iter().map(|step| *step as f64).collect();
             npy::write(&folder.join("arrays/known_steps.npy"), &[steps.len()], &steps)?;
         }
-        if outcome.output.fields {
-            let mut writer = pvd::Writer::new(folder, "fields", grid)?;
-            for (step, time) in times.iter().enumerate() {
-                writer
-                    .step(*time, &fields.iter().map(|(name, series)| (*name, series.row(step))).collect::<Vec<_>>())?;
-            }
-            writer.finish()?;
-        }
-        for (file, prefix) in [("norms.csv", "norm."), ("errors.csv", "error."), ("probes.csv", "probe.")] {
-            write_curves(&folder.join(file), times, &outcome.curves, prefix)?;
-        }
-        report.note(write_lifted(outcome, folder)?);
-        if let Some(model) = &outcome.model {
-            model.write(&folder.join(ModelFile::NAME))?;
-        }
-        report.seconds.total += start.elapsed().as_secs_f64();
-        write_page(outcome, &report, &fields, folder)?;
-        write_report(folder, &report)
-    })?;
-    Ok(report)
+        None => {}
+    }
+    for (file, prefix) in [("norms.csv", "norm."), ("errors.csv", "error."), ("probes.csv", "probe.")] {
+        write_curves(&folder.join(file), times, &outcome.curves, prefix)?;
+    }
+    outcome.model.as_ref().map_or(Ok(()), |model| model.write(&folder.join(ModelFile::NAME)))
 }
 
 fn write_lifted(outcome: &Outcome, folder: &Path) -> Result<Option<String>> {
@@ -71,9 +86,8 @@ fn write_lifted(outcome: &Outcome, folder: &Path) -> Result<Option<String>> {
     files.finish()
 }
 
-fn write_page(outcome: &Outcome, report: &Report, fields: &[(&str, &Series)], folder: &Path) -> Result<()> {
-    let mut fields: Vec<_> =
-        fields.iter().filter(|(name, _)| *name != "projected").map(|(name, series)| (*name, series.view())).collect();
+fn write_page(outcome: &Outcome, report: &Report, fields: &Fields, folder: &Path) -> Result<()> {
+    let mut fields: Vec<_> = fields.iter().map(|(name, series)| (*name, series.view())).collect();
     fields.extend(outcome.projected.as_ref().map(|(_, projected)| ("projected", projected.view())));
     let rendered = page::render(&Page {
         report: &report.to_json(),
