@@ -6,11 +6,11 @@ use std::sync::mpsc;
 use fidelift_plugin::{Error, Progress, Result};
 
 use super::assessment::Candidate;
-use super::data::Data;
+use super::data::{Data, Part};
 use super::evidence::{Evidence, between};
 use super::fit::{Fit, upsampler_misses};
 use super::method::{Method, Pair, pairs};
-use super::{noise, spaced};
+use super::{noise, spaced, subtract};
 use crate::Choice;
 
 /// The fewest snapshots, or runs, that leave something to compare when one is left out.
@@ -72,7 +72,39 @@ fn settle(data: &Data, method: &Method, pairs: Vec<Pair>, noise: f64, progress: 
 
 fn examine(data: &Data, fit: &Fit, noise: f64, progress: &mut dyn Progress) -> Result<Option<Evidence>> {
     let misses = if data.units() > 1 { fit.misses(data, progress)? } else { None };
-    misses.map(|misses| Evidence::new(data, fit, misses, noise)).transpose()
+    let mut evidence = misses.map(|misses| Evidence::new(data, fit, misses, noise)).transpose()?;
+    if let Some(evidence) = evidence.as_mut().filter(|_| data.is_family() && fit.pair.upsampler.is_none()) {
+        evidence.add_share(data, unseen_steps(data, &fit.pair, progress)?);
+    }
+    Ok(evidence)
+}
+
+/// A model's expected error between the snapshots of a family, where these are few. The runs share
+/// their snapshot steps, so one that is left out is only ever tested at steps that the others show.
+fn unseen_steps(data: &Data, pair: &Pair, progress: &mut dyn Progress) -> Result<f64> {
+    /// With more, a second training costs much and finds little.
+    const FEW: usize = 16;
+    /// Leaving a snapshot out doubles a gap, which makes an error of second order four times as large.
+    const SHRINK: f64 = 0.25;
+    let is_sparse = |part: &Part| (ENOUGH..=FEW).contains(&part.steps.len());
+    if !data.parts.iter().all(is_sparse) {
+        return Ok(0.0);
+    }
+    let rows = |part: &Part, dropped: bool| -> Vec<usize> {
+        (0..part.steps.len()).filter(|row| (row % 3 == 1 && row + 1 < part.steps.len()) == dropped).collect()
+    };
+    let kept: Vec<Part> = data.parts.iter().map(|part| part.keep(&rows(part, false))).collect();
+    let fit = Fit::new(data, pair, &kept, progress)?;
+    let mut errors = Vec::new();
+    for part in spaced(data.parts.len(), 3).into_iter().map(|at| &data.parts[at]) {
+        let dropped = part.keep(&rows(part, true));
+        let mut misses = fit.predict(data, part.run)?.select(&dropped.steps);
+        subtract(&mut misses, &dropped.known);
+        let unseen = (data.runs[part.run].times.len() - part.steps.len()) as f64;
+        let typical = data.norms(&misses).iter().sum::<f64>() / misses.len() as f64;
+        errors.push(data.relative(part.run, SHRINK * typical * unseen));
+    }
+    Ok(errors.iter().sum::<f64>() / errors.len() as f64)
 }
 
 fn contest(data: &Data, mut pairs: Vec<Pair>, noise: f64, progress: &mut dyn Progress) -> Result<Outcome> {

@@ -116,6 +116,15 @@ fn fixture(name: &str) -> String {
     root().join(format!("tests/fixtures/models/{name}.fidelift")).to_string_lossy().into_owned()
 }
 
+#[test]
+fn the_estimate_counts_the_steps_between_a_familys_snapshots() {
+    // The runs are multiples of each other, so leaving one out shows no error at all.
+    let manifest = root().join("tests/fixtures/models/bar.toml");
+    let report = Sandbox::default().succeed(&["run", manifest.to_str().unwrap()], &["model.plugin=memory"]);
+    let ratio = report["errors"]["estimated"].as_f64().unwrap() / report["errors"]["discrepancy"].as_f64().unwrap();
+    assert!((1.0 / 3.0..30.0).contains(&ratio), "{ratio}");
+}
+
 /// These files were written once, in format 1. They are never written again.
 #[test]
 fn models_of_format_1_predict_as_they_did() {
