@@ -14,6 +14,8 @@ use serde::{Deserialize, Deserializer};
 #[serde(deny_unknown_fields)]
 pub struct Geometry {
     /// The length of the cells' edges, where nothing asks for less.
+    // Not required in the schema, since each fidelity may give its own.
+    #[schemars(with = "Option<Quantity>")]
     pub(super) size: Quantity,
     /// How much the size grows per unit of distance from a refined place, from 0.05 to 1.
     #[serde(default = "grading")]

@@ -24,6 +24,7 @@ pub fn write_outcome(outcome: &Outcome, destination: &Path) -> Result<Report> {
     let mut fields = vec![("low", &outcome.low), ("learned", &outcome.learned), ("corrected", &outcome.corrected)];
     fields.extend(outcome.spread.as_ref().map(|spread| ("spread", spread)));
     folder::write(destination, |folder| {
+        write_axes(folder, &outcome.meshed.grid, &outcome.times)?;
         report.note(write_lifted(outcome, folder)?);
         let parts: [&(dyn Fn() -> Result<()> + Sync); 3] =
             [&|| write_page(outcome, &report, &fields, folder), &|| write_fields(outcome, &fields, folder), &|| {
@@ -56,7 +57,6 @@ fn write_fields(outcome: &Outcome, fields: &Fields, folder: &Path) -> Result<()>
 /// The arrays, the tables and the model.
 fn write_data(outcome: &Outcome, fields: &Fields, folder: &Path) -> Result<()> {
     let (grid, times) = (&outcome.meshed.grid, &outcome.times);
-    write_axes(folder, grid, times)?;
     fields.iter().try_for_each(|(name, series)| write_series(folder, name, grid, series))?;
     match &outcome.projected {
         Some((steps, projected)) if steps.len() == times.len() => write_series(folder, "projected", grid, projected)?,

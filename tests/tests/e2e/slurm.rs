@@ -104,7 +104,7 @@ fn an_interruption_cancels_the_array() {
 #[test]
 fn a_request_that_cannot_be_met_is_bad_input() {
     let Some(cluster) = Cluster::find() else { return };
-    for (option, cause) in [("--partition=absent", "partition"), ("--time=600", "PartitionTimeLimit")] {
+    for (option, cause) in [("--partition=absent", "partition"), ("--time=600", "can never start")] {
         let (mut child, lines) = cluster.start(&[option]);
         let log: String = lines.map(Result::unwrap).collect();
         assert!(child.wait().unwrap().code() == Some(2) && log.contains(cause), "{log}");
