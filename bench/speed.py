@@ -60,7 +60,10 @@ def solve(work: Path) -> None:
     ours = fidelift("solve", case, "--fidelity", "high", "--out", out, sets=[f"high.mesh={mesh}"], repeats=3)
     # One process needs no MPI daemon, and no network.
     alone = {"OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
-    theirs = timed([DEBIAN_PYTHON, PEERS / "fenicsx_quadrupole.py", mesh], os.environ | alone)
+    peer: list[str | Path] = [DEBIAN_PYTHON, PEERS / "fenicsx_quadrupole.py"]
+    # A first run on a small mesh lets FEniCSx compile its forms off the clock.
+    subprocess.run([*peer, CASES / "quadrupole/coarse.msh"], env=os.environ | alone, capture_output=True, check=True)
+    theirs = timed([*peer, mesh], os.environ | alone)
     norm = float((out / "norms.csv").read_text().split(",")[-1])
     if not math.isclose(norm, figure(theirs.output, "final_norm"), rel_tol=1e-7):
         sys.exit(f"the last norms differ: fidelift has {norm}, and FEniCSx says {theirs.output}")
