@@ -7,6 +7,8 @@ use fidelift_plugin::{Example, Result, Run, Series};
 const SAMPLE: usize = 1500;
 
 pub struct Modes {
+    /// The mean of the training runs' initial states. A run that starts elsewhere has modes from step 0.
+    pub origin: Series,
     /// The leading singular vectors, each over the root of its singular value.
     pub basis: Series,
     /// Their singular values, over the first.
@@ -28,13 +30,20 @@ pub struct Recipe {
 impl Modes {
     pub fn new(examples: &[Example], limit: usize, memories: Option<usize>) -> Result<Self> {
         let stride = examples.iter().map(|example| example.run.times.len()).sum::<usize>().div_ceil(SAMPLE);
+        let mut origin = examples[0].run.low.select(&[0]);
+        for (index, example) in examples.iter().enumerate() {
+            let pairs = origin.values_mut().iter_mut().zip(example.run.low.row(0));
+            pairs.for_each(|(mean, start)| *mean += (start - *mean) / (index + 1) as f64);
+        }
         let mut sample = Series::zeros(0, examples[0].run.low.width());
         for (index, example) in examples.iter().enumerate() {
             let low = example.run.low;
             // Each run starts at another offset, and the first steps hold shapes that soon fade.
             let taken = |step: &usize| (step + index).is_multiple_of(stride) || *step < 16 / examples.len();
             for step in (0..low.len()).filter(taken) {
-                sample.push(&low.row(step).iter().zip(low.row(0)).map(|(now, start)| now - start).collect::<Vec<_>>());
+                sample.push(
+                    &low.row(step).iter().zip(origin.values()).map(|(now, start)| now - start).collect::<Vec<_>>(),
+                );
             }
         }
         let svd = dense::leading(sample.view(), 1e-9, limit)?;
@@ -48,13 +57,13 @@ impl Modes {
             let factor = if moves { 1.0 / (size * strength.sqrt()) } else { 0.0 };
             row.iter_mut().for_each(|value| *value *= factor);
         }
-        Ok(Self { basis, strengths, spans: spans(examples, memories) })
+        Ok(Self { origin, basis, strengths, spans: spans(examples, memories) })
     }
 
-    /// Each mode's departure from the initial state, at each step. The first reaches about 1.
+    /// Each mode's departure from the origin, at each step. The first reaches about 1.
     pub fn of(&self, run: &Run) -> Series {
         let mut modes = dense::row_products(run.low, self.basis.view());
-        let start = modes.row(0).to_vec();
+        let start = dense::row_products(self.origin.view(), self.basis.view()).into_values();
         modes.rows_mut().for_each(|row| row.iter_mut().zip(&start).for_each(|(mode, start)| *mode -= start));
         modes
     }

@@ -39,13 +39,14 @@ impl Filter {
     }
 
     fn assemble(mut matrices: Vec<Series>) -> Option<Self> {
-        let family = matrices.split_off(matrices.len().min(5));
-        let [recipe, spans, basis, weights, shapes] = matrices.try_into().ok()?;
+        let family = matrices.split_off(matrices.len().min(6));
+        let [recipe, spans, origin, basis, weights, shapes] = matrices.try_into().ok()?;
         let &[constant, curvature] = recipe.values() else { return None };
         let recipe = Recipe { modes: basis.len(), constant, curvature };
-        let modes = Modes { basis, strengths: Vec::new(), spans: spans.into_values() };
+        let modes = Modes { origin, basis, strengths: Vec::new(), spans: spans.into_values() };
         let varying = if family.is_empty() { None } else { Some(Varying::assemble(family, modes.width(recipe))?) };
         let whole = recipe.modes > 0
+            && (modes.origin.len(), modes.origin.width()) == (1, modes.basis.width())
             && weights.len() == varying.as_ref().map_or(modes.width(recipe), |varying| varying.pairs.len())
             && weights.width() == shapes.len();
         whole.then_some(Self { modes, recipe, varying, weights, shapes })
@@ -101,7 +102,9 @@ impl Trained for Filter {
         let column = |values: Vec<f64>| Series::new(values, 1);
         let (recipe, spans) =
             (column(vec![self.recipe.constant, self.recipe.curvature]), column(self.modes.spans.clone()));
-        let mut matrices = [&recipe, &spans, &self.modes.basis, &self.weights, &self.shapes].map(Series::view).to_vec();
+        let mut matrices = [&recipe, &spans, &self.modes.origin, &self.modes.basis, &self.weights, &self.shapes]
+            .map(Series::view)
+            .to_vec();
         let (kernel, indices);
         if let Some(Varying { functions, combinations, pairs }) = &self.varying {
             kernel = column([&[functions.similarity.amplitude], &functions.similarity.rates[..]].concat());

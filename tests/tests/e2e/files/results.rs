@@ -153,5 +153,5 @@ fn a_family_of_files_corrects_a_new_file() {
     sandbox.succeed(&["run", "case.toml", "--out=out/model"], &[]);
     sandbox.succeed(&["predict", "out/model", "--out=out/run"], &["low.results=low.pvd"]);
     // The coarse file is off by 0.2.
-    assert!(error(&sandbox, &grid, &times) < 0.02, "{}", error(&sandbox, &grid, &times));
+    assert!(error(&sandbox, &grid, &times) < 1e-4, "{}", error(&sandbox, &grid, &times));
 }
