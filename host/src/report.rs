@@ -140,13 +140,15 @@ pub struct Compared {
     pub failure: Option<String>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct ProbeSummary {
     pub name: String,
     /// At the last step.
     pub last: BTreeMap<&'static str, Option<f64>>,
     /// The largest over time.
     pub max: BTreeMap<&'static str, Option<f64>>,
+    /// The largest distance from the fine values.
+    pub miss: BTreeMap<&'static str, Option<f64>>,
 }
 
 impl Report {

@@ -110,10 +110,13 @@ fn sensors(report: &Report) -> String {
 
 fn probes(report: &Report) -> String {
     let columns = ["low", "corrected", "high"];
-    let mut rows = vec![row(["probe, last step", "coarse", "corrected", "fine"])];
+    let mut rows = vec![row(["probe, last step", "coarse", "corrected", "fine", "largest miss over time"])];
     for probe in &report.probes {
         let value = |source| probe.last.get(source).copied().flatten().map_or("-".to_owned(), |value| digits(value, 6));
-        rows.push([probe.name.clone()].into_iter().chain(columns.map(value)).collect());
+        let misses = probe.miss["low"].zip(probe.miss["corrected"]);
+        let miss =
+            misses.map_or("-".to_owned(), |(low, corrected)| format!("{}, was {}", short(corrected), short(low)));
+        rows.push([probe.name.clone()].into_iter().chain(columns.map(value)).chain([miss]).collect());
     }
     if report.probes.is_empty() { String::new() } else { table(&rows) }
 }

@@ -62,7 +62,8 @@ fn parse(text: &str, named: usize) -> Result<(Vec<String>, Table)> {
     let delimiter = delimiter(text);
     let mut rows = split(text, delimiter);
     let start = rows.iter().position(|row| is_data(row, named, &rows[rows.len() - 1]));
-    let start = start.ok_or_else(|| Error::input("the file has no rows of numbers"))?;
+    let start = start
+        .ok_or_else(|| Error::input("the file has no rows of numbers").help("remove any column of names or labels"))?;
     // Numbers right under a header are data with a bad first cell, and must not pass for the header.
     let has_number = |row: &Row| row.cells.iter().any(|cell| is_number(cell));
     let spans = |row: &Row| row.cells.len() >= rows[start].cells.len();

@@ -71,6 +71,11 @@ impl Learned {
         })
     }
 
+    /// For snapshots that are themselves a fit: matching them says nothing, and their own error stands.
+    pub fn distrust(&mut self, estimated: Option<f64>) {
+        (self.assessment.estimated, self.band) = (estimated, None);
+    }
+
     /// Three sections, each after its length: a header in JSON, our matrices, and the model's own bytes.
     pub fn save(&self) -> Result<Vec<u8>> {
         let header = Header { assessment: &self.assessment, scaling: &self.scaling, coverage: &self.coverage };

@@ -63,12 +63,13 @@ fn discrepancy(page: &Page) -> Option<Figure> {
     traces.extend((truth.points.len() > snapshots.len()).then_some(truth));
     traces.push(page.trace("norm.learned", "learned", Ink::Corrected, Mark::Line));
     traces.push(Trace { label: "snapshots", ink: Ink::Text, mark: Mark::Dots, points: snapshots });
-    let mut caption = "How far the fine model is from the coarse one.".to_owned();
+    let (truth, values) = match page.report["sensors"].is_null() {
+        true => ("fine model", "nodal values that training did not see"),
+        false => ("measured field", "readings of sensors that were left out"),
+    };
+    let mut caption = format!("How far the {truth} is from the coarse one.");
     if page.report["band"].is_number() {
-        caption += &format!(
-            " The band holds {} of the nodal values that training did not see.",
-            percent(&page.report["band"])
-        );
+        caption += &format!(" The band holds {} of the {values}.", percent(&page.report["band"]));
     }
     Figure::new("discrepancy", Chart::over_time("Discrepancy", "L2 norm", traces), &caption)
 }

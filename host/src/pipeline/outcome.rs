@@ -172,6 +172,12 @@ impl Outcome {
             discrepancy = score::distances(gram, &self.low, &fine.rows, &fine.projected);
             errors.low = score::relative(&discrepancy, &projected);
             more.push(("error.low".to_owned(), discrepancy.clone()));
+            let known = fine.rows.len();
+            self.report.notes.extend(
+                (known < length).then(|| {
+                    format!("errors are measured at {known} of {length} times, where the fine state is known")
+                }),
+            );
 
             let is_unseen = |row: &&usize| sample.is_none_or(|sample| sample.snapshots.binary_search(row).is_err());
             let unseen: Vec<usize> = fine.rows.iter().filter(is_unseen).copied().collect();
@@ -236,36 +242,28 @@ impl Outcome {
             ]);
         }
         for (index, name) in probes.names.iter().enumerate() {
-            let mut summary = ProbeSummary { name: name.clone(), last: Default::default(), max: Default::default() };
+            let mut summary = ProbeSummary { name: name.clone(), ..ProbeSummary::default() };
             for (source, rows, values) in &sources {
                 let curve = score::scattered(length, rows, values.iter().map(|values| values[index]));
                 summary.last.insert(source, curve[length - 1]);
                 summary.max.insert(source, curve.iter().flatten().copied().reduce(f64::max));
                 self.add_curves(&case.timeline, [(format!("probe.{name}.{source}"), curve)]);
             }
+            summary.miss = ["low", "corrected"].map(|source| (source, self.miss(name, source))).into();
+            let misses = summary.miss["low"].zip(summary.miss["corrected"]);
+            self.report.warn(misses.filter(|(low, corrected)| *corrected > 1.05 * low && *low > 0.0).map(|_| {
+    format!("the correction takes the probe \"{name}\" further off: add snapshots, or refine the coarse mesh there")
+}));
             self.report.probes.push(summary);
-            self.report.warn(self.worsened(name));
         }
         Ok(())
     }
 
-    /// A warning if the correction took a probe further from its fine values.
-    fn worsened(&self, probe: &str) -> Option<String> {
-        let curve = |source| {
-            self.curves.iter().find(|(name, _)| *name == format!("probe.{probe}.{source}")).map(|(_, curve)| curve)
-        };
-        let miss = |source| {
-            let pairs = curve(source)?.iter().zip(curve("high")?).filter_map(|(value, high)| value.zip(*high));
-            // Less what rounding explains.
-            pairs.map(|(value, high)| ((value - high).abs() - 1e-9 * high.abs()).max(0.0)).reduce(f64::max)
-        };
-        let (low, corrected) = (miss("low")?, miss("corrected")?);
-        (corrected > 1.05 * low && low > 0.0).then(|| {
-            format!(
-                "the probe \"{probe}\" is off by up to {corrected:.2e} after the correction, and {low:.2e} before: \
-             add snapshots, or refine the coarse mesh there"
-            )
-        })
+    /// A probe's largest distance from its fine values, less what rounding explains.
+    fn miss(&self, probe: &str, source: &str) -> Option<f64> {
+        let curve = |source| self.curves.iter().find(|(name, _)| *name == format!("probe.{probe}.{source}"));
+        let pairs = curve(source)?.1.iter().zip(&curve("high")?.1).filter_map(|(value, high)| value.zip(*high));
+        pairs.map(|(value, high)| ((value - high).abs() - 1e-12 * high.abs()).max(0.0)).reduce(f64::max)
     }
 
     /// Takes curves over rows, and keeps their values at the steps.

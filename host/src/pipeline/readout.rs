@@ -27,6 +27,8 @@ pub struct Readout {
     /// On the corrected state, and then on the coarse one.
     weights: Vec<f64>,
     offset: f64,
+    /// Whether there was no rest at step 0 in any run, as with a uniform initial state.
+    starts_exact: bool,
 }
 
 /// The probes' values on the fine mesh, at each snapshot of one sample.
@@ -44,8 +46,10 @@ pub fn fit(case: &Case, samples: &[Sample], fine: &[FineValues], estimated: Opti
         return Ok(Vec::new());
     }
     let (mut features, mut folds, mut rests) = (Series::zeros(0, 2 * samples[0].low.width()), Vec::new(), Vec::new());
+    let mut starts = Vec::new();
     for (run, (sample, fine)) in samples.iter().zip(fine).enumerate() {
         for (index, (row, projected)) in sample.snapshots.iter().zip(sample.high.rows()).enumerate() {
+            starts.extend((*row == 0).then_some(features.len()));
             features.push(&[projected, sample.low.row(*row)].concat());
             folds.push(if samples.len() > 1 { run } else { index } % MOST_FOLDS);
             let seen = probes.read(projected).map_err(|error| case.manifest.blame(error))?;
@@ -61,7 +65,9 @@ pub fn fit(case: &Case, samples: &[Sample], fine: &[FineValues], estimated: Opti
     let readout = |(index, probe): (usize, &String)| {
         let rests: Vec<f64> = rests.iter().map(|rests| rests[index]).collect::<Option<_>>()?;
         let (weights, offset) = regression.fit(&rests)?;
-        Some(Readout { probe: probe.clone(), definition: definition(case, probe), weights, offset })
+        let rounding = 1e-9 * rests.iter().fold(0.0, |largest, rest| rest.abs().max(largest));
+        let starts_exact = starts.len() == samples.len() && starts.iter().all(|start| rests[*start].abs() <= rounding);
+        Some(Readout { probe: probe.clone(), definition: definition(case, probe), weights, offset, starts_exact })
     };
     Ok(probes.names.iter().enumerate().filter_map(readout).collect())
 }
@@ -76,12 +82,14 @@ pub fn read(
 ) -> Result<FineValues> {
     let find = |name: &String| readouts.iter().find(|it| it.probe == *name && it.definition == definition(case, name));
     let readouts: Vec<_> = probes.names.iter().map(find).collect();
-    let row = |(corrected, low): (&[f64], &[f64])| {
-        let rest = |it: &Readout| it.offset + dot(&it.weights, corrected.iter().chain(low));
+    let row = |(row, (corrected, low)): (usize, (&[f64], &[f64]))| {
+        let rest = |it: &Readout| {
+            if row == 0 && it.starts_exact { 0.0 } else { it.offset + dot(&it.weights, corrected.iter().chain(low)) }
+        };
         let values = probes.read(corrected).map_err(|error| case.manifest.blame(error))?;
         Ok(values.iter().zip(&readouts).map(|(value, readout)| Some((*value)? + readout.map_or(0.0, rest))).collect())
     };
-    corrected.rows().zip(low.rows()).map(row).collect()
+    corrected.rows().zip(low.rows()).enumerate().map(row).collect()
 }
 
 fn dot<'a>(a: &[f64], b: impl IntoIterator<Item = &'a f64>) -> f64 {

@@ -155,6 +155,7 @@ impl<'a> Gathered<'a> {
         self.report.seconds.projection = Some(start.elapsed().as_secs_f64());
         self.report.snapshots = fit.steps.clone();
         self.report.note(sensors.notes.iter().cloned());
+        self.report.warn(sensors.suspects());
         self.measured = Some(fit);
         Ok(())
     }
@@ -190,8 +191,11 @@ impl<'a> Gathered<'a> {
             bar.set(done, total, loss.map_or(String::new(), |loss| format!("loss {loss:.3e}")));
             Ok(())
         };
-        let learned = learning::learn(&context, method, &self.samples, &mut progress)
+        let mut learned = learning::learn(&context, method, &self.samples, &mut progress)
             .map_err(|error| case.manifest.blame(error))?;
+        if let Some(fit) = &self.measured {
+            learned.distrust(fit.scores.estimated());
+        }
         Ok((learned, start.elapsed().as_secs_f64()))
     }
 
@@ -202,6 +206,7 @@ impl<'a> Gathered<'a> {
         let mut report = self.report.clone();
         report.seconds.training = Some(seconds);
         report.validation.limit = self.study.limit;
+        report.warn(kelvin_against_celsius(&self.samples[0]));
         if let Some(fit) = &self.measured {
             return Outcome::measured(report, &self.job.settings.registry, case, &self.samples[0].low, learned, fit);
         }
@@ -258,4 +263,12 @@ impl<'a> Gathered<'a> {
         );
         Ok(())
     }
+}
+
+/// Such an offset is learned perfectly, so no score would show the slip.
+fn kelvin_against_celsius(sample: &Sample) -> Option<String> {
+    let pairs = sample.high.row(0).iter().zip(sample.low.row(sample.snapshots[0]));
+    let is_offset = pairs.map(|(high, low)| (high - low).abs()).all(|gap| (gap / 273.15 - 1.0).abs() < 0.1);
+    is_offset
+        .then(|| "the fidelities differ by about 273 everywhere: is one in kelvin and the other in Celsius?".to_owned())
 }

@@ -104,7 +104,7 @@ impl Results {
 fn in_order(times: &[f64], path: &Path) -> Result<(Vec<usize>, Vec<f64>, Option<String>)> {
     if times.is_empty() || times.iter().any(|time| !time.is_finite()) {
         return Err(Error::in_file(path, "the times of the steps are not known")
-            .help("list them as `times`, or add a table [time] with as many steps"));
+            .help("list them as `times`, or add a table [time] with as many steps; an array is steps × nodes"));
     }
     let mut steps: Vec<usize> = (0..times.len()).rev().collect();
     steps.sort_by(|&a, &b| times[a].total_cmp(&times[b]));

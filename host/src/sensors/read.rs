@@ -75,6 +75,23 @@ impl Sensors {
         Ok(())
     }
 
+    /// A warning for each sensor with a reading far outside its others, as a logger's -9999 is.
+    pub fn suspects(&self) -> impl Iterator<Item = String> {
+        /// In widths of the range that nine readings in ten lie in.
+        const FAR: f64 = 10.0;
+        self.sensors.iter().filter(|sensor| sensor.readings.len() >= 20).filter_map(|sensor| {
+        let mut values: Vec<f64> = sensor.readings.iter().map(|reading| reading.1).collect();
+        values.sort_by(f64::total_cmp);
+        let (low, high) = (values[values.len() / 20], values[values.len() - 1 - values.len() / 20]);
+        let usual = low - FAR * (high - low)..=high + FAR * (high - low);
+        let (time, value) = sensor.readings.iter().find(|reading| low < high && !usual.contains(&reading.1))?;
+        Some(format!(
+            "sensor {} reads {value} at time {time}, and mostly {low} to {high}: if that is a dropout, empty its cell, as it spoils the fit",
+            sensor.name
+        ))
+    })
+    }
+
     /// Each sensor's column: by name, or without a header by order.
     fn columns(&mut self, table: &Table, clock: usize) -> Result<Vec<usize>> {
         let (header, count) = (&table.header, self.sensors.len());
