@@ -100,7 +100,12 @@ def predict(work: Path) -> None:
         fidelift("solve", case, "--fidelity", it, "--out", out, sets=sets, repeats=5) for it in ("low", "high")
     )
     predicted = fidelift("predict", model, "--out", out, sets=sets, repeats=5)
+    designs = work / "designs.csv"
+    designs.write_text("rise\n" + "".join(f"{0.05 + 0.001 * row}\n" for row in range(50)))
+    many = fidelift("predict", model, "--parameters", designs, "--out", work / "many")
+    many.seconds /= 50
     runs = {"run, 12 fine runs": training, "solve, low": low, "solve, high": high, "predict": predicted}
+    runs["predict, one row of a table of 50"] = many
     table("The paper-size quadrupole family", ["", "Seconds", "MB"], [[name, *cost(run)] for name, run in runs.items()])
     print(
         f"\npredict takes {predicted.seconds / low.seconds:.1f} times the coarse solve, and is "
@@ -115,7 +120,8 @@ def parts(work: Path) -> None:
     projection = fidelift("run", QUADRUPOLE, "--out", work / "out", sets=one_step).report["seconds"]["projection"]
     rows = [["meshing, and writing the mesh", *cost(meshing)], ["building the projection", f"{projection:.3g}", ""]]
     for label, sets in ("the whole job with defaults", DEFAULTS), ("the whole job with the paper's recipe", []):
-        rows.append([label, *cost(fidelift("run", QUADRUPOLE, "--out", work / "out", sets=sets))])
+        run = fidelift("run", QUADRUPOLE, "--out", work / "out", sets=sets)
+        rows.append([f"{label}, to {percent(run.report['errors']['discrepancy'])} %", *cost(run)])
     table("The paper-size quadrupole", ["", "Seconds", "MB"], rows)
 
 
@@ -127,7 +133,7 @@ def scale(work: Path) -> None:
         sizes = f"{report['nodes']['low']:,} / {report['nodes']['high']:,}"
         return [label, sizes, f"{report['steps']:,}", str(runs), *cost(run), percent(report["errors"]["corrected"])]
 
-    family = CASES / "cavity/family.toml"
+    family, block = CASES / "cavity/family.toml", CASES / "block/case.toml"
     rows = [
         row("quadrupole", QUADRUPOLE, DEFAULTS),
         row("fine nodes × 10", QUADRUPOLE, [*DEFAULTS, "high.geometry.size=1.83e-4"]),
@@ -135,7 +141,12 @@ def scale(work: Path) -> None:
         row("coarse nodes × 20", QUADRUPOLE, [*DEFAULTS, "low.geometry.size=0.0022"]),
         row("cavity family", family, []),
         row("runs × 10", family, ["training.count=120"]),
-        row("3D heat", CASES / "block/case.toml", ["high.geometry.size=0.0005"]),
+        row("3D heat", block, ["high.geometry.size=0.0005"]),
+        row(
+            "3D heat, too large to factor",
+            block,
+            ["high.geometry.size=0.00038", "time.steps=12", "high.snapshots.every=2"],
+        ),
     ]
     table("Ten times the size", ["", "Nodes", "Steps", "Runs", "Seconds", "MB", "Corrected error, %"], rows)
 
