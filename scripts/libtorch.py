@@ -17,7 +17,10 @@ from pathlib import Path, PurePosixPath
 
 VERSION = "2.15.0"  # the one that the tch crate in Cargo.lock is generated for
 WHEELS = [f"torch=={VERSION}", "nvidia-cuda-runtime==13.2.86", "nvidia-cuda-cupti==13.2.86"]
+# Nothing that is kept depends on Python, so any Python can use the wheel of this one.
+WHEEL_PYTHON = "3.11"
 LIBRARIES = ["libtorch_cpu.so", "libc10.so", "libgomp.so.1", "libcudart.so.13", "libcupti.so.13"]
+AARCH64_LIBRARIES = ["libarm_compute*.so", "libnvpl_*.so.*", "libgfortran.so.*"]
 
 
 def cache() -> Path:
@@ -37,7 +40,7 @@ def destination(member: str) -> PurePosixPath | None:
         return None
     if path.parts[:2] == ("torch", "include"):
         return path.relative_to("torch")
-    if path.name in LIBRARIES:
+    if any(path.match(pattern) for pattern in LIBRARIES + AARCH64_LIBRARIES):
         return "lib" / PurePosixPath(path.name)
     if path.name.lower().startswith(("license", "notice")) and path.parts[0].endswith(".dist-info"):
         return "licenses" / path
@@ -53,6 +56,15 @@ def unpack(wheel: Path, folder: Path) -> None:
                     shutil.copyfileobj(source, target)
 
 
+def check_loads(folder: Path) -> None:
+    """A library that is missing would otherwise show only after the build, as a linker's error."""
+    load = [sys.executable, "-c", "import ctypes, sys; ctypes.CDLL(sys.argv[1])", str(folder / "lib/libtorch_cpu.so")]
+    loaded = subprocess.run(load, capture_output=True, text=True, check=False)
+    if loaded.returncode:
+        cause = loaded.stderr.strip().rpartition("\n")[2]
+        sys.exit(f"error: libtorch does not load here: {cause}\nhelp: set LIBTORCH to a libtorch {VERSION} that does")
+
+
 def fetch(folder: Path) -> None:
     """Fills a folder beside the final one and renames it, so that no half of libtorch is ever found."""
     print(f"getting libtorch {VERSION} into {folder}", file=sys.stderr)
@@ -60,12 +72,14 @@ def fetch(folder: Path) -> None:
     with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".libtorch-") as scratch:
         wheels, fresh = Path(scratch, "wheels"), Path(scratch, "libtorch")
         download = ["download", "--quiet", "--no-deps", "--only-binary=:all:", "--dest", str(wheels), *WHEELS]
+        download += ["--python-version", WHEEL_PYTHON]
         if subprocess.run([sys.executable, "-m", "pip", *download], stdout=sys.stderr, check=False).returncode:
             sys.exit(f"error: pip could not download libtorch\nhelp: or set LIBTORCH to a libtorch {VERSION} folder")
         for wheel in wheels.glob("*.whl"):
             unpack(wheel, fresh)
         if not is_usable(fresh):
             sys.exit(f"error: this platform's wheel has no libtorch_cpu.so\nhelp: set LIBTORCH to a libtorch {VERSION}")
+        check_loads(fresh)
         (fresh / "lib/libtorch.so").symlink_to("libtorch_cpu.so")
         (fresh / "build-version").write_text(VERSION + "\n")
         if folder.exists() and not is_usable(folder):
