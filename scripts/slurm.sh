@@ -42,6 +42,7 @@ SlurmctldPidFile=$folder/slurmctld.pid
 SlurmdPidFile=$folder/slurmd.pid
 NodeName=$host NodeAddr=127.0.0.1 CPUs=4 RealMemory=4000
 PartitionName=main Nodes=$host Default=YES MaxTime=60 State=UP
+PartitionName=short Nodes=$host MaxTime=1 State=UP
 CONF
 
 launch() {

@@ -6,6 +6,8 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Once;
+use std::time::Duration;
 
 use fidelift_plugin::{Error, Result, Series};
 use serde::Serialize;
@@ -27,16 +29,14 @@ impl Key {
         content.sort_all_objects();
         Self(blake3::hash(content.to_string().as_bytes()).to_hex().to_string())
     }
-
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
 }
 
 /// A folder of entries.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Cache {
     pub folder: PathBuf,
+    /// Gives the warning that it cannot be written.
+    unwritable: Once,
 }
 
 /// What a cache holds.
@@ -48,6 +48,27 @@ pub struct Usage {
 }
 
 impl Cache {
+    pub fn new(folder: PathBuf) -> Self {
+        Self { folder, unwritable: Once::new() }
+    }
+
+    /// Removes the partial entries of runs that were killed.
+    ///
+    /// Writers share a lock on the folder, so whoever holds it alone finds no entry that is still being written.
+    pub fn sweep(&self) {
+        /// Without that lock, a partial entry counts as abandoned at this age.
+        const ABANDONED: Duration = Duration::from_secs(24 * 3600);
+        let partial: Vec<PathBuf> =
+            self.files().into_iter().filter(|path| path.extension() == Some("part".as_ref())).collect();
+        let lock = File::open(&self.folder).ok().filter(|folder| !partial.is_empty() && folder.try_lock().is_ok());
+        let is_old = |path: &Path| {
+            path.metadata().and_then(|it| it.modified()).is_ok_and(|at| at.elapsed().is_ok_and(|age| age > ABANDONED))
+        };
+        for path in partial.iter().filter(|path| lock.is_some() || is_old(path)) {
+            let _ = fs::remove_file(path);
+        }
+    }
+
     /// `FIDELIFT_CACHE`, or else a folder in the user's cache.
     pub fn default_folder() -> Option<PathBuf> {
         let chosen = std::env::var_os("FIDELIFT_CACHE").filter(|folder| !folder.is_empty());
@@ -87,6 +108,7 @@ impl Cache {
     pub fn put(&self, key: &Key, header: &impl Serialize, series: &Series) {
         let write = || -> io::Result<()> {
             fs::create_dir_all(&self.folder)?;
+            let _writing = File::open(&self.folder).inspect(|folder| drop(folder.lock_shared()));
             let mut builder = tempfile::Builder::new();
             // Colleagues may share the folder; the umask still applies.
             builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
@@ -98,7 +120,13 @@ impl Cache {
             file.persist(self.path(key, "run")).map(drop).map_err(|error| error.error)
         };
         if let Err(error) = write() {
-            tracing::warn!("cannot write to the cache {}: {error}", self.folder.display());
+            self.unwritable.call_once(|| {
+                let folder = self.folder.display();
+                tracing::warn!(
+                    "cannot write to the cache {folder} ({}), so fine runs are not kept; choose another with --cache",
+                    error.kind()
+                );
+            });
         }
     }
 

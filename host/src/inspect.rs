@@ -7,7 +7,7 @@ use std::path::Path;
 use fidelift_plugin::{Error, Result, list};
 use serde::Serialize;
 
-use crate::formats::{self, Built, Purpose, Source};
+use crate::formats::{self, Built, Purpose, Source, Treatment};
 use crate::results::{Selection, distinct_fields};
 
 /// The figures are those of the file's own cells of the highest dimension, before any is split or merged.
@@ -40,9 +40,11 @@ pub struct Inspection {
 pub fn file(path: &Path, field: Option<&str>) -> Result<Inspection> {
     let source = formats::open(path)?;
     let selection = field.map(|_| Selection::new(&*source, path, field)).transpose()?;
-    let built =
-        Built::new(source.mesh(0, selection.as_ref().map(|selection| &*selection.name))?, path, Purpose::Solving)?;
-    let (nodes, Built { grid, census, .. }) = (built.nodes(), built);
+    let raw = source.mesh(0, selection.as_ref().map(|selection| &*selection.name))?;
+    let ghosts = if raw.in_pieces { raw.ghost_points.clone() } else { Vec::new() };
+    let built = Built::new(raw, path, Purpose::Results(Treatment::default()))?;
+    let nodes = built.nodes();
+    let Built { grid, census, .. } = built;
     let (nodal, cellwise): (Vec<_>, Vec<_>) = distinct_fields(&*source)?.into_iter().partition(|field| field.nodal);
     let mut inspection = Inspection {
         file: path.display().to_string(),
@@ -60,28 +62,37 @@ pub fn file(path: &Path, field: Option<&str>) -> Result<Inspection> {
         fields: nodal.into_iter().map(|field| field.name).collect(),
         cell_fields: cellwise.into_iter().map(|field| field.name).collect(),
         field: field.map(str::to_owned),
-        notices: grid.notices,
+        notices: [grid.notices, grid.warnings].concat(),
         ..Inspection::default()
     };
     if let Some(selection) = &selection {
-        inspection.add_ranges(&*source, selection, &nodes)?;
+        inspection.add_ranges(&*source, selection, &nodes, &ghosts)?;
     }
     Ok(inspection)
 }
 
 impl Inspection {
-    fn add_ranges(&mut self, source: &dyn Source, selection: &Selection, nodes: &[Option<u32>]) -> Result<()> {
+    /// `nodes` and `ghosts` are those of the first step's points.
+    fn add_ranges(
+        &mut self,
+        source: &dyn Source,
+        selection: &Selection,
+        nodes: &[Option<u32>],
+        ghosts: &[bool],
+    ) -> Result<()> {
         self.times = source.times(Some(&selection.name));
         for (step, time) in self.times.iter().enumerate() {
             let read = selection.read(source, step)?;
             // A point outside the mesh may well have no value.
-            let points = read.values.chunks(read.components).enumerate();
-            let mut needed = points.filter(|(point, _)| nodes.get(*point).is_none_or(Option::is_some));
+            let is_ghost =
+                |point: usize| read.values.len() == nodes.len() * read.components && ghosts.get(point) == Some(&true);
+            let points = read.values.chunks(read.components).enumerate().filter(|(point, _)| !is_ghost(*point));
+            let mut needed = points.clone().filter(|(point, _)| nodes.get(*point).is_none_or(Option::is_some));
             if let Some((point, values)) = needed.find(|(_, values)| values.iter().any(|value| !value.is_finite())) {
                 let fault = format!("\"{}\" at time {time}: the value at point {point} is {values:?}", selection.name);
-                return Err(Error::in_file(&source.file(step), fault));
+                return Err(Error::in_file(&source.file(step, &selection.name), fault));
             }
-            let finite = || read.values.iter().copied().filter(|value| value.is_finite());
+            let finite = || points.clone().flat_map(|(_, values)| values).copied().filter(|value| value.is_finite());
             self.min.get_or_insert_default().push(finite().fold(f64::INFINITY, f64::min));
             self.max.get_or_insert_default().push(finite().fold(f64::NEG_INFINITY, f64::max));
         }

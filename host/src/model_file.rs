@@ -119,7 +119,7 @@ impl ModelFile {
 /// The manifest without what only training needs, and without the files that the model holds.
 fn coarse_problem(case: &Case) -> Result<Value> {
     let mut manifest = case.manifest.to_portable();
-    let curves = crate::case::read_curves(case.manifest.root().get("curves"))?;
+    let curves = crate::case::read_curves(case.manifest.root().get("curves"), &mut Default::default())?;
     manifest["curves"] = serde_json::to_value(curves).unwrap_or_default();
     let mut keep = |table: &str, keep: &dyn Fn(&str) -> bool| {
         if let Some(table) = manifest.pointer_mut(table).and_then(Value::as_object_mut) {

@@ -10,6 +10,7 @@ use fidelift_plugin::{
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use crate::fingerprint::Fingerprint;
 use crate::folders;
 
 /// A plugin's name with its options, as a manifest table gives them.
@@ -58,11 +59,10 @@ enum Origin {
     Library(Arc<Shared>),
 }
 
-/// A library, with what is worked out about it at most once.
+/// A library, which is loaded at most once.
 struct Shared {
     library: Library,
-    loaded: OnceLock<Result<Vec<Factory>>>,
-    fingerprint: OnceLock<Option<String>>,
+    loaded: OnceLock<Result<(Vec<Factory>, Arc<Fingerprint>)>>,
 }
 
 /// A plugin that was found, and not yet loaded.
@@ -84,16 +84,16 @@ impl Offer {
     }
 
     pub fn load(&self) -> Result<Factory> {
-        let Shared { library, loaded, .. } = match &self.origin {
+        let Shared { library, loaded } = match &self.origin {
             Origin::Program(factory) => return Ok(factory.clone()),
             Origin::Library(shared) => shared.as_ref(),
         };
         let factories = loaded.get_or_init(|| {
             tracing::debug!("loading {}", library.path().display());
-            library.load()
+            Fingerprint::of_loading(library.path(), || library.load())
         });
         let wanted = |factory: &&Factory| factory.info().kind == self.kind && factory.info().name == self.name;
-        let found = factories.as_ref().map_err(Error::clone)?.iter().find(wanted).cloned();
+        let found = factories.as_ref().map_err(Error::clone)?.0.iter().find(wanted).cloned();
         found.ok_or_else(|| Error::in_file(library.path(), format!("lists \"{}\" but does not offer it", self.name)))
     }
 }
@@ -156,7 +156,7 @@ impl Registry {
     }
 
     fn add_library(&mut self, library: Library) {
-        let shared = Arc::new(Shared { library, loaded: OnceLock::new(), fingerprint: OnceLock::new() });
+        let shared = Arc::new(Shared { library, loaded: OnceLock::new() });
         self.offers.extend(shared.library.entries().iter().map(|entry| Offer {
             kind: entry.kind,
             name: entry.name.clone(),
@@ -219,15 +219,11 @@ impl Registry {
         self.names(kind).into_iter().filter(is_cheap).filter_map(load).collect()
     }
 
-    /// A hash of the library that a plugin comes from, if it comes from one.
+    /// A hash of the library that a plugin was loaded from, if it comes from one.
     pub(crate) fn fingerprint(&self, kind: Kind, name: &str) -> Option<String> {
         let offer = self.offers.iter().find(|it| it.kind == kind && it.name == name && it.load().is_ok())?;
         let Origin::Library(shared) = &offer.origin else { return None };
-        let hash = || {
-            let file = std::fs::File::open(shared.library.path()).ok()?;
-            Some(blake3::Hasher::new().update_reader(file).ok()?.finalize().to_hex().to_string())
-        };
-        shared.fingerprint.get_or_init(hash).clone()
+        shared.loaded.get()?.as_ref().ok()?.1.hash()
     }
 
     /// Everything found, in search order, shadowed plugins included.

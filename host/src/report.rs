@@ -6,6 +6,7 @@ use fidelift_plugin::{Coverage, Kind, Result};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+use crate::remarks::{Remarks, add_new};
 use crate::{Choice, Registry, Settings};
 
 /// What a command found, as report.json has it. [`run`](crate::run) has an example.
@@ -176,20 +177,16 @@ impl Report {
         Ok(())
     }
 
+    pub(crate) fn remark(&mut self, remarks: Remarks) {
+        self.note(remarks.notes);
+        self.warn(remarks.warnings);
+    }
+
     pub(crate) fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
         add_new(&mut self.warnings, warnings);
     }
 
     pub(crate) fn note(&mut self, notes: impl IntoIterator<Item = String>) {
         add_new(&mut self.notes, notes);
-    }
-}
-
-/// The runs of a family tend to say the same.
-fn add_new(sentences: &mut Vec<String>, more: impl IntoIterator<Item = String>) {
-    for sentence in more {
-        if !sentences.contains(&sentence) {
-            sentences.push(sentence);
-        }
     }
 }

@@ -6,7 +6,7 @@ mod runs;
 use std::path::{Path, PathBuf};
 
 use fidelift_plugin::{Factory, Instance, Kind};
-pub use runs::{case, columns, deviation};
+pub use runs::{case, columns, deviation, fault};
 
 /// The repository's root.
 pub fn root() -> PathBuf {

@@ -61,3 +61,8 @@ impl Sandbox {
         }
     }
 }
+
+/// The path of a folder or a file under tests/fixtures/faults, as an argument.
+pub fn fault(path: &str) -> String {
+    root().join("tests/fixtures/faults").join(path).to_string_lossy().into_owned()
+}

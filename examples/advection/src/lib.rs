@@ -48,6 +48,7 @@ impl Advection {
 
 impl Plugin for Advection {
     const NAME: &'static str = "advection";
+    const USES_ONLY_OPTIONS: bool = true;
 }
 
 impl PhysicsModel for Advection {

@@ -1,17 +1,20 @@
 //! One fidelity of a run: a source of states on a mesh, solved here or read from files.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use fidelift_fem::Scope;
-use fidelift_plugin::{Definitions, Error, ErrorKind, Kind, Mesh, PhysicsModel, Problem, Result, Summary};
+use fidelift_plugin::{Definitions, Error, ErrorKind, Info, Kind, Mesh, PhysicsModel, Problem, Result, Summary};
 use serde_json::{Value, json};
 
-use super::meshes::{self, Meshed, Meshes};
-use super::{choice, curves};
+use super::meshes::{self, Meshed, Meshes, Placement};
+use super::{Inputs, choice, curves};
+use crate::formats::Grid;
 use crate::manifest::tables::{FidelityTable, Snapshots, Time};
 use crate::manifest::{Manifest, Node, Side};
 use crate::progress::Bar;
 use crate::registry::{Choice, Registry};
+use crate::remarks::Remarks;
 use crate::results::Results;
 
 /// The most solver steps in a run, substeps included.
@@ -25,14 +28,35 @@ pub struct Solver {
     pub choice: Choice,
     pub version: String,
     pub substeps: usize,
+    /// The files that the options of a fine physics name.
+    pub inputs: Inputs,
     physics: Arc<dyn PhysicsModel>,
+    /// Whether the physics uses only the parameters and curves that its options name.
+    uses_only_options: bool,
     step: f64,
 }
 
 #[derive(Clone)]
 enum Source {
     Solver(Solver),
-    Results(Arc<Mutex<Results>>),
+    Results(Arc<Files>),
+}
+
+/// Another solver's results, and where `scale` and `offset` put them.
+struct Files {
+    results: Mutex<Results>,
+    placement: Placement,
+}
+
+impl Files {
+    fn results(&self) -> MutexGuard<'_, Results> {
+        self.results.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn place(&self, mut grid: Grid) -> Arc<Meshed> {
+        self.placement.apply(&mut grid);
+        Meshed::new(grid, None)
+    }
 }
 
 #[derive(Clone)]
@@ -46,10 +70,14 @@ pub struct Fidelity {
     pub node: Node,
     definitions: Definitions,
     source: Source,
+    /// On the tables that its curves come from.
+    remarks: Remarks,
 }
 
 /// Takes each state with its index.
 pub type Visit<'a> = dyn FnMut(usize, &[f64]) -> Result<()> + 'a;
+/// Takes each state with its index, and with its mesh if that is not the fidelity's.
+pub type VisitOwn<'a> = dyn FnMut(usize, &[f64], Option<Arc<Meshed>>) -> Result<()> + 'a;
 
 impl Fidelity {
     pub fn load(manifest: &Manifest, side: Side, registry: &Registry, meshes: &Meshes) -> Result<Self> {
@@ -75,13 +103,14 @@ impl Fidelity {
     /// The parameters and curves of a fidelity.
     pub fn scope_of(manifest: &Manifest, side: Side) -> Result<Scope> {
         let node = manifest.fidelity(side);
-        read_table(&node)
+        read_table(&node, &mut Remarks::default())
             .and_then(|(_, definitions)| Scope::new(&definitions))
             .map_err(|error| blame(&node, side, error))
     }
 
     fn from_node(node: Node, side: Side, registry: &Registry, meshes: &Meshes) -> Result<Self> {
-        let (table, definitions) = read_table(&node)?;
+        let mut remarks = Remarks::default();
+        let (table, definitions) = read_table(&node, &mut remarks)?;
         let scope = Scope::new(&definitions)?;
         if side == Side::Low && table.snapshots.is_some() {
             return Err(Error::input("only the fine model has snapshots")
@@ -98,10 +127,10 @@ impl Fidelity {
             .map(|time| time_grid(&time.read()?, &scope).map_err(|error| error.at("time")))
             .transpose()?;
         let (meshed, times, source) = if table.results.is_some() {
-            let results = open_results(&node, &table, time)?;
-            let mut grid = results.grid.clone();
-            meshes::transform(&mut grid, &table)?;
-            (Meshed::new(grid, None), results.times.clone(), Source::Results(Arc::new(Mutex::new(results))))
+            let results = open_results(&node, &table, time, meshes.coarse_nodes().filter(|_| side == Side::Low))?;
+            let (grid, times) = (results.grid().clone(), results.times.clone());
+            let files = Files { results: Mutex::new(results), placement: Placement::of(&table)? };
+            (files.place(grid), times, Source::Results(Arc::new(files)))
         } else {
             if let Some(key) = ["field", "times"].into_iter().find(|key| node.get(key).is_some()) {
                 let error = Error::input(format!("\"{key}\" has no meaning without \"results\"")).at(key).blame_name();
@@ -110,11 +139,34 @@ impl Fidelity {
             let (step, steps) = time.ok_or_else(|| {
                 Error::input("the case has no time grid").help("add a table [time] with step and steps")
             })?;
-            let solver = solver(&table, step, steps, registry)?;
+            // Hashed before the plugin can read them. Only fine runs are cached.
+            let inputs = Inputs::named_in(node.get("physics").filter(|_| side == Side::High));
+            let solver = solver(&table, step, steps, inputs, registry)?;
             let times = (0..=steps).map(|index| index as f64 * step).collect();
-            (meshes.get(&node, &table, &definitions, &scope)?, times, Source::Solver(solver))
+            (meshes.get(side, &node, &table, &definitions, &scope)?, times, Source::Solver(solver))
         };
-        Ok(Self { side, meshed, scope: Arc::new(scope), times, node, definitions, source })
+        if side == Side::Low {
+            meshes.note_coarse(&meshed);
+        }
+        Ok(Self { side, meshed, scope: Arc::new(scope), times, node, definitions, source, remarks })
+    }
+
+    /// How its files have been treated so far.
+    pub fn remarks(&self) -> Remarks {
+        let grid = &self.meshed.grid;
+        let mut remarks = Remarks { notes: grid.notices.clone(), warnings: grid.warnings.clone() };
+        remarks.extend(self.remarks.clone());
+        if let Source::Results(files) = &self.source {
+            remarks.extend(files.results().remarks());
+        }
+        remarks
+    }
+
+    /// Its mesh at a time, if the states read so far show that it has moved by then.
+    pub fn moved_mesh(&self, time: f64) -> Option<Arc<Meshed>> {
+        let Source::Results(files) = &self.source else { return None };
+        let mesh = files.results().moved_mesh(time)?;
+        Some(files.place(mesh.into()))
     }
 
     pub fn mesh(&self) -> &Mesh {
@@ -135,10 +187,18 @@ impl Fidelity {
         Some(Self { meshed: other.meshed.clone(), source, ..self.clone() })
     }
 
-    /// All that decides a solved run, but for the plugin's code.
+    pub fn curves(&self) -> &BTreeMap<String, Vec<[f64; 2]>> {
+        &self.definitions.curves
+    }
+
+    /// All that decides a solved run, but for the plugin's code and the files that its options name.
     pub fn identity(&self) -> Option<Value> {
-        let Solver { choice, version, substeps, step, .. } = self.solver()?;
-        Some(json!([self.meshed.digest(), choice, version, self.definitions, step, self.times.len(), substeps]))
+        let Solver { choice, version, substeps, step, uses_only_options, .. } = self.solver()?;
+        let definitions = match self.node.get("physics") {
+            Some(options) if *uses_only_options => meshes::used_by(options, &self.definitions, &self.scope),
+            _ => json!(self.definitions),
+        };
+        Some(json!([self.meshed.digest(), choice, version, definitions, step, self.times.len(), substeps]))
     }
 
     /// All that decides where the probes lie.
@@ -181,7 +241,7 @@ impl Fidelity {
         solver.physics.check(&self.problem(solver, 1)).map_err(|error| self.blame_physics(error))
     }
 
-    /// Passes on the `wanted` states in order, holding one at a time.
+    /// Passes on the `wanted` states in order, on the fidelity's mesh, holding one at a time.
     pub fn each_state(
         &self,
         threads: usize,
@@ -189,19 +249,57 @@ impl Fidelity {
         bar: &Bar,
         visit: &mut Visit,
     ) -> Result<Summary> {
-        let solver = match &self.source {
-            Source::Solver(solver) => solver,
-            Source::Results(results) => {
-                let results = results.lock().unwrap_or_else(PoisonError::into_inner);
-                for index in 0..self.times.len() {
-                    if wanted(index) {
-                        visit(index, &results.state(index).map_err(|error| self.blame_mesh(error))?)?;
-                    }
-                    bar.advance(1);
-                }
-                return Ok(Summary::default());
+        match &self.source {
+            Source::Solver(solver) => self.solve(solver, threads, wanted, bar, visit),
+            Source::Results(files) => self.each_index(wanted, bar, &mut |index| {
+                let state = files.results().state(index).map_err(|error| self.blame_mesh(error))?;
+                visit(index, &state)
+            }),
+        }
+    }
+
+    /// As [`Self::each_state`], but a step that has its own mesh stays on it.
+    pub fn each_own_state(
+        &self,
+        threads: usize,
+        wanted: &dyn Fn(usize) -> bool,
+        bar: &Bar,
+        visit: &mut VisitOwn,
+    ) -> Result<Summary> {
+        match &self.source {
+            Source::Solver(solver) => {
+                self.solve(solver, threads, wanted, bar, &mut |index, state| visit(index, state, None))
             }
-        };
+            Source::Results(files) => self.each_index(wanted, bar, &mut |index| {
+                let (state, own) = files.results().own_state(index).map_err(|error| self.blame_mesh(error))?;
+                visit(index, &state, own.map(|grid| files.place(grid)))
+            }),
+        }
+    }
+
+    fn each_index(
+        &self,
+        wanted: &dyn Fn(usize) -> bool,
+        bar: &Bar,
+        read: &mut dyn FnMut(usize) -> Result<()>,
+    ) -> Result<Summary> {
+        for index in 0..self.times.len() {
+            if wanted(index) {
+                read(index)?;
+            }
+            bar.advance(1);
+        }
+        Ok(Summary::default())
+    }
+
+    fn solve(
+        &self,
+        solver: &Solver,
+        threads: usize,
+        wanted: &dyn Fn(usize) -> bool,
+        bar: &Bar,
+        visit: &mut Visit,
+    ) -> Result<Summary> {
         let blame = |error: Error| self.blame_physics(error.by_plugin(&solver.choice.plugin));
         let mut stepper = solver.physics.start(&self.problem(solver, threads)).map_err(blame)?;
         let mut width = None;
@@ -242,12 +340,13 @@ fn blame(node: &Node, side: Side, error: Error) -> Error {
     if is_shared { placed } else { placed.at(side.name()) }
 }
 
-fn read_table(node: &Node) -> Result<(FidelityTable, Definitions)> {
+fn read_table(node: &Node, remarks: &mut Remarks) -> Result<(FidelityTable, Definitions)> {
     let mut own = node.clone();
     own.retain(|key, _| !SHARED_ONLY.contains(&key));
     let table: FidelityTable = own.read()?;
     let mut definitions = Definitions::default();
-    (definitions.parameters, definitions.curves) = (table.parameters.clone(), curves::read(node.get("curves"))?);
+    definitions.parameters = table.parameters.clone();
+    definitions.curves = curves::read(node.get("curves"), remarks)?;
     Ok((table, definitions))
 }
 
@@ -266,7 +365,7 @@ fn time_grid(time: &Time, scope: &Scope) -> Result<(f64, usize)> {
     Ok((step, steps.round() as usize))
 }
 
-fn solver(table: &FidelityTable, step: f64, steps: usize, registry: &Registry) -> Result<Solver> {
+fn solver(table: &FidelityTable, step: f64, steps: usize, inputs: Inputs, registry: &Registry) -> Result<Solver> {
     let substeps = table.substeps.unwrap_or(1);
     if substeps == 0 || substeps.saturating_mul(steps) > MOST_STEPS {
         let error = Error::input(format!("a step cannot have {substeps} substeps")).at("substeps");
@@ -278,11 +377,17 @@ fn solver(table: &FidelityTable, step: f64, steps: usize, registry: &Registry) -
     })?;
     let choice = choice(physics).map_err(|error| error.at("physics"))?;
     let physics = registry.physics(&choice)?.into();
-    let version = registry.factory(Kind::Physics, &choice.plugin)?.info().version.clone();
-    Ok(Solver { choice, version, substeps, physics, step })
+    let factory = registry.factory(Kind::Physics, &choice.plugin)?;
+    let Info { version, uses_only_options, .. } = factory.info().clone();
+    Ok(Solver { choice, version, substeps, inputs, physics, uses_only_options, step })
 }
 
-fn open_results(node: &Node, table: &FidelityTable, time: Option<(f64, usize)>) -> Result<Results> {
+fn open_results(
+    node: &Node,
+    table: &FidelityTable,
+    time: Option<(f64, usize)>,
+    nodes: Option<usize>,
+) -> Result<Results> {
     let path = node.get("results").and_then(Node::as_path).unwrap_or_default();
     let mesh = node.get("mesh").and_then(Node::as_path);
     // A NumPy array without times holds the snapshots, or every step, with or without step 0.
@@ -300,6 +405,6 @@ fn open_results(node: &Node, table: &FidelityTable, time: Option<(f64, usize)>) 
         };
         Some(steps.into_iter().map(|index| index as f64 * step).collect())
     };
-    Results::open(&path, table.field.as_deref(), mesh.as_deref(), table.times.as_deref(), &on_grid)
+    Results::open(&path, table.field.as_deref(), mesh.as_deref(), table.times.as_deref(), &on_grid, nodes)
         .map_err(|error| if error.key().is_empty() { error.at("results") } else { error })
 }

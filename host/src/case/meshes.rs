@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 use crate::cache::Key;
 use crate::formats::{self, Grid};
 use crate::geometry;
-use crate::manifest::Node;
 use crate::manifest::tables::FidelityTable;
+use crate::manifest::{Node, Side};
 
 /// A mesh with what is derived from it on demand.
 pub struct Meshed {
@@ -94,26 +94,48 @@ pub struct Meshes {
     made: Mutex<HashMap<Key, Arc<Meshed>>>,
     /// A model file's mesh, for a fidelity that names no other.
     stored: Option<Arc<Meshed>>,
+    /// The coarse and the fine mesh, where they are not to be read or made.
+    given: Option<[Arc<Meshed>; 2]>,
+    /// The number of nodes in the coarse mesh that all runs share.
+    coarse_nodes: OnceLock<usize>,
 }
 
 impl Meshes {
     pub fn with_stored(stored: Arc<Meshed>) -> Self {
         let made = stored.recipe.clone().map(|recipe| (recipe, stored.clone()));
-        Self { made: Mutex::new(made.into_iter().collect()), stored: Some(stored) }
+        let coarse_nodes = stored.grid.mesh.node_count().into();
+        Self { made: Mutex::new(made.into_iter().collect()), stored: Some(stored), given: None, coarse_nodes }
+    }
+
+    pub fn given(low: Arc<Meshed>, high: Arc<Meshed>) -> Self {
+        Self { coarse_nodes: low.grid.mesh.node_count().into(), given: Some([low, high]), ..Self::default() }
+    }
+
+    /// Takes the first coarse mesh as the one that all runs share.
+    pub fn note_coarse(&self, meshed: &Meshed) {
+        self.coarse_nodes.get_or_init(|| meshed.grid.mesh.node_count());
+    }
+
+    pub fn coarse_nodes(&self) -> Option<usize> {
+        self.coarse_nodes.get().copied()
     }
 
     /// The mesh of a fidelity that is solved here. An error's key starts at its table.
     pub fn get(
         &self,
+        side: Side,
         node: &Node,
         table: &FidelityTable,
         definitions: &Definitions,
         scope: &Scope,
     ) -> Result<Arc<Meshed>> {
+        if let Some([low, high]) = &self.given {
+            return Ok(if side == Side::Low { low } else { high }.clone());
+        }
         if let Some(path) = node.get("mesh").and_then(Node::as_path) {
             return self.once(Key::of(json!([path.to_string_lossy(), table.scale, table.offset])), false, || {
                 let mut grid = formats::read_mesh(&path).map_err(|error| error.at("mesh"))?;
-                transform(&mut grid, table)?;
+                Placement::of(table)?.apply(&mut grid);
                 Ok(grid)
             });
         }
@@ -128,7 +150,7 @@ impl Meshes {
         self.once(Key::of(recipe), true, || {
             let made = read_options(&shapes.to_json()).and_then(|shapes| geometry::mesh(&shapes, scope));
             let mut grid = Grid::from(made.map_err(|error| error.at("geometry"))?);
-            transform(&mut grid, table)?;
+            Placement::of(table)?.apply(&mut grid);
             Ok(grid)
         })
     }
@@ -154,23 +176,32 @@ pub fn used_by(node: &Node, definitions: &Definitions, scope: &Scope) -> Value {
         .collect()
 }
 
-/// Applies a fidelity's `scale` and `offset`.
-pub fn transform(grid: &mut Grid, table: &FidelityTable) -> Result<()> {
-    let (scale, given) = (table.scale.unwrap_or(1.0), table.offset.as_deref().unwrap_or_default());
-    if !(1e-30..=1e30).contains(&scale) {
-        return Err(Error::input("the scale is not a usable positive number")
-            .at("scale")
-            .help("0.001 turns millimetres into metres"));
+/// A fidelity's `scale` and `offset`, if it has either.
+pub struct Placement(Option<(f64, [f64; 3])>);
+
+impl Placement {
+    pub fn of(table: &FidelityTable) -> Result<Self> {
+        let scale = table.scale.unwrap_or(1.0);
+        let given = table.offset.as_deref().unwrap_or_default();
+        if !(1e-30..=1e30).contains(&scale) {
+            return Err(Error::input("the scale is not a usable positive number")
+                .at("scale")
+                .help("0.001 turns millimetres into metres"));
+        }
+        if given.len() > 3 {
+            return Err(Error::input("an offset has at most three coordinates")
+                .at("offset")
+                .help("write [x, y] or [x, y, z]"));
+        }
+        let offset = std::array::from_fn(|axis| given.get(axis).copied().unwrap_or(0.0));
+        Ok(Self((table.scale.is_some() || table.offset.is_some()).then_some((scale, offset))))
     }
-    if given.len() > 3 {
-        return Err(Error::input("an offset has at most three coordinates")
-            .at("offset")
-            .help("write [x, y] or [x, y, z]"));
+
+    pub fn apply(&self, grid: &mut Grid) {
+        if let Some((scale, offset)) = self.0 {
+            grid.transform(scale, offset);
+        }
     }
-    if table.scale.is_some() || table.offset.is_some() {
-        grid.transform(scale, std::array::from_fn(|axis| given.get(axis).copied().unwrap_or(0.0)));
-    }
-    Ok(())
 }
 
 fn diagonal(mesh: &Mesh) -> f64 {
@@ -178,8 +209,10 @@ fn diagonal(mesh: &Mesh) -> f64 {
     (0..3).map(|axis| (highest[axis] - lowest[axis]).powi(2)).sum::<f64>().sqrt()
 }
 
-/// Both bounding boxes, and the `scale` and `offset` that would lay the fine one on the coarse one.
+/// Both bounding boxes, and the `scale` and `offset` that would lay the fine one on the coarse one, if any would.
 pub fn alignment_help(low: &Mesh, high: &Mesh) -> String {
+    /// Boxes agree if their sides do to this share of the diagonal.
+    const AGREEMENT: f64 = 0.02;
     let axes = if [low, high].iter().all(|mesh| mesh.bounds().iter().all(|corner| corner[2] == 0.0)) { 2 } else { 3 };
     let rounded = |value: f64| format!("{value:.5e}").parse::<f64>().unwrap_or(value) + 0.0;
     let show = |point: [f64; 3]| format!("{:?}", point[..axes].iter().map(|value| rounded(*value)).collect::<Vec<_>>());
@@ -189,13 +222,23 @@ pub fn alignment_help(low: &Mesh, high: &Mesh) -> String {
     let scale = rounded(if (ratio / power - 1.0).abs() < 0.2 { power } else { ratio });
     let shift = |axis: usize| (low_start[axis] + low_end[axis] - scale * (high_start[axis] + high_end[axis])) / 2.0;
     let offset = std::array::from_fn(|axis| if shift(axis).abs() < 1e-3 * diagonal(low) { 0.0 } else { shift(axis) });
+    let [low_box, high_box] =
+        [[low_start, low_end], [high_start, high_end]].map(|[start, end]| format!("{} to {}", show(start), show(end)));
+    let boxes = format!("the coarse mesh spans {low_box}, and the fine mesh {high_box}");
+    let agree = |scale: f64, offset: [f64; 3]| {
+        let is_near = |low: [f64; 3], high: [f64; 3], size: f64| {
+            (0..3).all(|axis| (scale * high[axis] + offset[axis] - low[axis]).abs() <= size)
+        };
+        [(low_start, high_start), (low_end, high_end)]
+            .into_iter()
+            .all(|(ours, theirs)| is_near(ours, theirs, AGREEMENT * diagonal(low)))
+    };
+    let is_other_unit = scale == power && scale != 1.0;
+    if agree(1.0, [0.0; 3]) || !(agree(scale, offset) || is_other_unit) {
+        return boxes;
+    }
     format!(
-        "the coarse mesh spans {} to {}, and the fine mesh {} to {}\n\
-         if they differ in units or origin, a further scale = {scale:?} and offset = {} under [high] would align them",
-        show(low_start),
-        show(low_end),
-        show(high_start),
-        show(high_end),
+        "{boxes}\nif they differ in units or origin, a further scale = {scale:?} and offset = {} under [high] would align them",
         show(offset)
     )
 }

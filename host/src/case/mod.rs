@@ -2,16 +2,20 @@
 //! solving.
 
 mod curves;
+mod designs;
 mod fidelity;
+mod inputs;
 mod meshes;
 mod probes;
 mod timeline;
 
 pub use curves::read as read_curves;
+pub use designs::Designs;
 use fidelift_plugin::{Error, Kind, Result};
 pub use fidelity::Fidelity;
+pub use inputs::Inputs;
 pub use meshes::{Meshed, Meshes, alignment_help};
-pub use probes::Probes;
+pub use probes::{Probes, complete_point};
 pub use timeline::Timeline;
 
 use crate::manifest::tables::{PluginTable, Snapshots, Tables};
@@ -35,6 +39,8 @@ pub enum Schedule {
 pub struct High {
     pub fidelity: Fidelity,
     pub projector: Choice,
+    /// The files that the projector's options name.
+    pub projector_inputs: Inputs,
     pub schedule: Schedule,
 }
 
@@ -82,6 +88,7 @@ impl Case {
             }
         }
         let projector = case.choice(Kind::Projector)?.unwrap_or_else(|| Choice::named("galerkin"));
+        let projector_inputs = Inputs::named_in(manifest.root().get("projector"));
         registry.projector(&projector).map_err(|error| manifest.blame(error))?;
         let fidelity = Fidelity::load(manifest, Side::High, registry, meshes)?;
         meshes::check_overlap(case.low.mesh(), fidelity.mesh()).map_err(|error| fidelity.blame_mesh(error))?;
@@ -89,7 +96,7 @@ impl Case {
             Timeline::matching(&case.low.times, &fidelity.times).map_err(|error| fidelity.blame_mesh(error))?;
         let schedule = case.schedule(&fidelity).map_err(|error| fidelity.blame(error.at("snapshots")))?;
         fidelity.check()?;
-        case.high = Some(High { fidelity, projector, schedule });
+        case.high = Some(High { fidelity, projector, projector_inputs, schedule });
         Ok(case)
     }
 

@@ -28,7 +28,7 @@ impl CacheCommand {
         let folder = common
             .cache_folder()
             .ok_or_else(|| Error::input("there is no cache folder").help("name one with --cache DIR"))?;
-        let cache = Cache { folder };
+        let cache = Cache::new(folder);
         let usage = cache.usage();
         if self.action == Action::Clear {
             cache.clear()?;

@@ -11,6 +11,7 @@ use crate::Manifest;
 use crate::case::Schedule;
 use crate::pipeline::Job;
 use crate::pipeline::study::Study;
+use crate::remarks::Remarks;
 
 #[derive(Args)]
 pub struct Check {
@@ -23,7 +24,7 @@ impl Check {
         let (manifest, settings) = (common.adjust(Manifest::read(&self.case)?)?, common.settings()?);
         let job = Job::new(&settings);
         let study = Study::new(&job, &manifest)?;
-        let warnings = study.check_thoroughly(&job)?;
+        let Remarks { notes, warnings } = study.check_thoroughly(&job)?;
 
         let (case, teacher) = (&study.target, &study.teachers()[0]);
         let high = teacher.high.as_ref();
@@ -35,11 +36,6 @@ impl Check {
         let (low_nodes, high_nodes) =
             (case.low.mesh().node_count(), high.map(|high| high.fidelity.mesh().node_count()));
         let (name, steps, runs) = (manifest.name(), case.low.times.len() - 1, study.family.len());
-        let grids = [Some(&case.low), high.map(|high| &high.fidelity)]
-            .into_iter()
-            .flatten()
-            .map(|fidelity| &fidelity.meshed.grid);
-        let notes: Vec<String> = grids.flat_map(|grid| &grid.notices).chain(&teacher.timeline.notes).cloned().collect();
 
         let mut text = format!("{name}: no mistakes found\n  {low_nodes} coarse nodes");
         text.extend(high_nodes.map(|nodes| format!(", {nodes} fine")));

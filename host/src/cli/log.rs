@@ -1,6 +1,8 @@
 //! Logs from the host and its plugins, one line each on standard error.
 
+use std::collections::HashSet;
 use std::fmt::{self, Write};
+use std::sync::Mutex;
 
 use tracing::field::Field;
 use tracing::level_filters::LevelFilter;
@@ -14,10 +16,14 @@ pub fn install(verbosity: u8) {
     let level =
         [LevelFilter::WARN, LevelFilter::DEBUG].get(usize::from(verbosity)).copied().unwrap_or(LevelFilter::TRACE);
     // A program that calls `main` may have a subscriber of its own, which then stays.
-    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(level).with(Lines));
+    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(level).with(Lines::default()));
 }
 
-struct Lines;
+#[derive(Default)]
+struct Lines {
+    /// The warnings so far. Each run of a family would repeat them.
+    warned: Mutex<HashSet<String>>,
+}
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &Event, _: Context<S>) {
@@ -33,6 +39,9 @@ impl<S: Subscriber> Layer<S> for Lines {
                 name => write!(line, " {name}={value:?}"),
             };
         });
-        progress::print(&printable(&format!("{level}:{source}{line}")));
+        let line = printable(&format!("{level}:{source}{line}"));
+        if level != "warning" || self.warned.lock().is_ok_and(|mut warned| warned.insert(line.clone())) {
+            progress::print(&line);
+        }
     }
 }

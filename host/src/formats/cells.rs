@@ -43,8 +43,10 @@ impl Shape {
         [1, 3, 5, 9, 10, 12, 13, 14][self as usize]
     }
 
-    fn faces(self) -> &'static [&'static [usize]] {
+    /// The corners of each face of a solid.
+    pub fn faces(self) -> &'static [&'static [usize]] {
         match self {
+            Self::Tetrahedron => &[&[0, 1, 2], &[0, 1, 3], &[1, 2, 3], &[2, 0, 3]],
             Self::Hexahedron => {
                 &[&[0, 1, 2, 3], &[4, 5, 6, 7], &[0, 1, 5, 4], &[1, 2, 6, 5], &[2, 3, 7, 6], &[3, 0, 4, 7]]
             }
@@ -152,7 +154,7 @@ pub fn length(a: Point) -> f64 {
 }
 
 #[inline]
-fn cross(a: Point, b: Point) -> Point {
+pub fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
@@ -172,6 +174,16 @@ pub struct Kind {
 impl Kind {
     pub fn linear(shape: Shape) -> Self {
         Self { shape, nodes: shape.corners() as u16, vtk: shape.vtk() }
+    }
+
+    /// Whether it has nodes beside its corners.
+    pub fn is_high_order(self) -> bool {
+        usize::from(self.nodes) > self.shape.corners()
+    }
+
+    /// Whether its other nodes are control points, which the field does not pass through.
+    pub fn is_bezier(self) -> bool {
+        (75..=81).contains(&self.vtk)
     }
 
     /// A cell with this many nodes, in VTK's order.
@@ -225,8 +237,8 @@ impl Cells {
         })
     }
 
-    /// Adds a cell of VTK's type `code`. Strips and chains become several cells.
-    pub fn push_vtk(&mut self, code: i64, nodes: &[u32]) -> Result<()> {
+    /// Adds a cell of VTK's type `code`. Strips, chains and polygons become several cells.
+    pub fn push_vtk(&mut self, code: i64, nodes: &[u32], points: &[Point]) -> Result<()> {
         use Shape::*;
         const SHAPES: [Shape; 7] = [Line, Triangle, Quadrilateral, Tetrahedron, Hexahedron, Wedge, Pyramid];
         let mut linear = |shape: Shape, nodes: &[u32]| self.push(Kind::linear(shape), nodes);
@@ -236,7 +248,7 @@ impl Cells {
             (4, _) => nodes.windows(2).for_each(|pair| linear(Line, pair)),
             (6, _) => nodes.windows(3).for_each(|three| linear(Triangle, three)),
             (7, [_, _, _, _]) => linear(Quadrilateral, nodes),
-            (7, [first, others @ ..]) => others.windows(2).for_each(|two| linear(Triangle, &[*first, two[0], two[1]])),
+            (7, _) => super::polygon::triangles(nodes, points)?.iter().for_each(|three| linear(Triangle, three)),
             (8, &[a, b, c, d]) => linear(Quadrilateral, &[a, b, d, c]),
             (11, &[a, b, c, d, e, f, g, h]) => linear(Hexahedron, &[a, b, d, c, e, f, h, g]),
             _ => {

@@ -8,6 +8,7 @@ pub mod gmsh;
 mod grid;
 pub mod npy;
 pub mod numpy;
+mod polygon;
 pub mod pvd;
 mod scan;
 mod source;
@@ -21,8 +22,8 @@ use std::path::Path;
 
 use fidelift_plugin::Result;
 
-pub use grid::{Built, Grid, Purpose};
-pub use source::{Field, Raw, Source, Values, extension, open};
+pub use grid::{Built, Grid, Purpose, Treatment};
+pub use source::{Field, Outline, Raw, Source, Values, extension, open};
 
 /// The mesh in a file of any known format.
 pub fn read_mesh(path: &Path) -> Result<Grid> {

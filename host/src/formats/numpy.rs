@@ -207,10 +207,10 @@ impl Source for OnMesh {
             self.used.iter().zip(values.chunks(components)).for_each(|(&point, at)| all[point as usize] = at.to_vec());
             values = all.concat();
         }
-        Ok(Values { values, components, points: None })
+        Ok(Values { values, components, outline: None })
     }
 
-    fn file(&self, _: usize) -> PathBuf {
+    fn file(&self, _: usize, _: &str) -> PathBuf {
         self.path.clone()
     }
 }

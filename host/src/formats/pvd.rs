@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use fidelift_plugin::{Error, Result};
 
+use super::cells::{Kind, Point, Shape, length, minus};
 use super::{Grid, npy, text};
 
 pub struct Writer<'a> {
@@ -81,11 +82,27 @@ fn array(scalar: &str, name: &str, components: usize, offset: usize) -> String {
     format!("<DataArray type=\"{scalar}\" Name=\"{name}\"{components} format=\"appended\" offset=\"{offset}\"/>\n")
 }
 
+/// The nodes of a Lagrange or Bézier hexahedron as VTK 9 orders them. VTK 8 had the last two edges the other way round.
+fn in_present_order(nodes: &[u32], points: &[Point]) -> Vec<u32> {
+    let mut nodes = nodes.to_vec();
+    let Some(inner) = (1..15_usize).find(|inner| (inner + 2).pow(3) == nodes.len()) else { return nodes };
+    let [first, second] = [8 + 10 * inner, 8 + 11 * inner];
+    let distance = |a: usize, b: usize| length(minus(points[nodes[a] as usize], points[nodes[b] as usize]));
+    if distance(first, 2) + distance(second, 3) > distance(first, 3) + distance(second, 2) {
+        nodes[first..second + inner].rotate_left(inner);
+    }
+    nodes
+}
+
 fn mesh(grid: &Grid) -> (String, Vec<u8>) {
     let (points, cells) = (grid.points(), grid.cells());
     let (mut nodes, mut ends) = (Vec::new(), Vec::new());
+    // From version 2.1 on, VTK takes the nodes of these cells in its present order. Older readers warn of a later version.
+    let is_affected = |kind: &Kind| kind.shape == Shape::Hexahedron && kind.vtk >= 68;
+    let version = if cells.kinds.iter().any(is_affected) { "2.2" } else { "1.0" };
     for (kind, cell) in cells.iter() {
         let written = if kind.vtk == kind.shape.vtk() { &cell[..kind.shape.corners()] } else { cell };
+        let written = if is_affected(&kind) { in_present_order(written, points) } else { written.to_vec() };
         nodes.extend(written.iter().map(|node| node.to_le_bytes()));
         ends.push((nodes.len() as u32).to_le_bytes());
     }
@@ -101,7 +118,7 @@ fn mesh(grid: &Grid) -> (String, Vec<u8>) {
     };
     let head = format!(
         "<?xml version=\"1.0\"?>\n\
-         <VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n\
+         <VTKFile type=\"UnstructuredGrid\" version=\"{version}\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n\
          <UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n\
          <Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n",
         points.len(),

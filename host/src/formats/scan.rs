@@ -98,7 +98,8 @@ impl<'a> Scanner<'a> {
         if self.binary {
             return Error::input(format!("byte {}: {message}", self.at));
         }
-        let line = memchr::memchr_iter(b'\n', &self.bytes[..self.at]).count() + 1;
+        let count = |end: u8| memchr::memchr_iter(end, &self.bytes[..self.at]).count();
+        let line = count(b'\n').max(count(b'\r')) + 1;
         Error::input(format!("line {line}: {message}"))
     }
 
@@ -139,7 +140,8 @@ impl<'a> Scanner<'a> {
     /// The rest of the line, trimmed.
     pub fn line(&mut self) -> String {
         let rest = self.rest();
-        let length = memchr::memchr(b'\n', rest).map_or(rest.len(), |end| end + 1);
+        let end = memchr::memchr2(b'\n', b'\r', rest);
+        let length = end.map_or(rest.len(), |end| end + 1 + usize::from(rest[end..].starts_with(b"\r\n")));
         self.at += length;
         text::decode(rest[..length].trim_ascii())
     }

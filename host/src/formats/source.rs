@@ -28,6 +28,8 @@ pub struct Raw {
     pub in_pieces: bool,
     /// The number of ghost cells left out.
     pub ghosts: usize,
+    /// Whether each point only mirrors one that another piece owns. Points past the end do not.
+    pub ghost_points: Vec<bool>,
 }
 
 impl Raw {
@@ -55,7 +57,10 @@ impl Raw {
                 .nodes
                 .extend(piece.cells.nodes.iter().map(|node| node.saturating_add(whole.points.len() as u32)));
             whole.cells.kinds.extend(piece.cells.kinds);
+            whole.ghost_points.resize(whole.points.len(), false);
+            whole.ghost_points.extend(piece.ghost_points);
             whole.points.extend(piece.points);
+            whole.names.extend(piece.names);
             whole.membership.extend(piece.membership.iter().map(|place| place + whole.memberships.len() as u32));
             whole.memberships.extend(piece.memberships);
             whole.ghosts += piece.ghosts;
@@ -107,21 +112,33 @@ pub struct Values {
     /// Point by point, in the file's order. NaN where the file gives none.
     pub values: Vec<f64>,
     pub components: usize,
-    /// The points that they belong to, where each step has its own.
-    pub points: Option<Vec<Point>>,
+    /// Of the mesh that they belong to, where each step has its own.
+    pub outline: Option<Outline>,
+}
+
+/// Enough of a step's mesh to see that it has changed, without the cost of reading its cells.
+#[derive(Default, PartialEq)]
+pub struct Outline {
+    pub points: Vec<Point>,
+    /// The number of cells that are no ghosts, or any other count that grows with it.
+    pub cells: usize,
 }
 
 impl Values {
     /// The values of several pieces, in the order of [`Raw::join`].
     pub(super) fn join(pieces: impl Iterator<Item = Result<Self>>) -> Result<Self> {
-        let mut whole = Self { values: Vec::new(), components: 1, points: None };
+        let mut whole = Self { values: Vec::new(), components: 1, outline: None };
         for piece in pieces {
             let piece = piece?;
             if !piece.values.is_empty() {
                 whole.components = piece.components;
             }
             whole.values.extend(piece.values);
-            piece.points.into_iter().for_each(|points| whole.points.get_or_insert_default().extend(points));
+            if let Some(Outline { points, cells }) = piece.outline {
+                let outline = whole.outline.get_or_insert_default();
+                outline.points.extend(points);
+                outline.cells += cells;
+            }
         }
         Ok(whole)
     }
@@ -141,11 +158,16 @@ pub trait Source: Send + Sync {
     /// The time of each step that holds a field, in the file's order.
     fn times(&self, field: Option<&str>) -> Vec<f64>;
 
+    /// The number of times at which the file has steps, but none with this field.
+    fn times_without(&self, _field: &str) -> usize {
+        0
+    }
+
     /// A nodal field at one of its steps.
     fn values(&self, step: usize, field: &str) -> Result<Values>;
 
-    /// The file that holds a step, for messages.
-    fn file(&self, step: usize) -> PathBuf;
+    /// The file that holds one of a field's steps, for messages.
+    fn file(&self, step: usize, field: &str) -> PathBuf;
 }
 
 /// The file's extension, in lower case.
@@ -163,9 +185,11 @@ pub fn open(path: &Path) -> Result<Box<dyn Source>> {
     // Without its zeros, UTF-16 shows the same words.
     start.retain(|&byte| byte != 0);
     let has = |words: &str| super::scan::find(&start, words.as_bytes()).is_some();
+    // deal.II puts the legacy format's first line into a comment of its XML.
+    let is_xml = start.iter().find(|byte| byte.is_ascii_graphic()) == Some(&b'<');
     Ok(match extension(path).as_str() {
-        _ if has("$MeshFormat") => Box::new(gmsh::File::open(path)?),
-        _ if has("# vtk DataFile") => Box::new(Legacy::open(path)?),
+        _ if !is_xml && has("$MeshFormat") => Box::new(gmsh::File::open(path)?),
+        _ if !is_xml && has("# vtk DataFile") => Box::new(Legacy::open(path)?),
         _ if has("<Xdmf") => Box::new(Xdmf::open(path)?),
         _ if has("<Collection") || has("<PUnstructuredGrid") => Box::new(Collection::open(path)?),
         "pvd" | "pvtu" => Box::new(Collection::open(path)?),

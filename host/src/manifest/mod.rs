@@ -194,6 +194,12 @@ impl Manifest {
         merge::set(&mut self.root, path, origin.with_json(&value.into()))
     }
 
+    /// Sets a value that was read from another file. Errors about it name that file.
+    pub(crate) fn set_from(&mut self, path: &[String], value: &Value, file: &Path) -> Result<()> {
+        let source = Source { name: file.to_owned(), text: String::new(), folder: PathBuf::new() };
+        merge::set(&mut self.root, path, Node::from_json(&Arc::new(source), value))
+    }
+
     /// The manifest in a form that means the same in any folder.
     pub(crate) fn to_portable(&self) -> Value {
         let mut json = self.root.to_json();

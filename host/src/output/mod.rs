@@ -1,7 +1,9 @@
 //! The files of an output folder.
 
 pub(crate) mod folder;
+mod listing;
 mod states;
+mod swap;
 
 use std::fs;
 use std::path::Path;
@@ -15,7 +17,7 @@ use crate::executor;
 use crate::formats::{Grid, npy, pvd, table};
 use crate::model_file::ModelFile;
 use crate::page::{self, Page};
-use crate::pipeline::Outcome;
+use crate::pipeline::{Batch, Outcome};
 use crate::report::Report;
 
 /// Writes a corrected run. Gives its report with the time of writing counted in.
@@ -35,6 +37,15 @@ pub fn write_outcome(outcome: &Outcome, destination: &Path) -> Result<Report> {
         write_report(folder, &report)
     })?;
     Ok(report)
+}
+
+/// Writes the predictions for a table of designs, with the model that made them.
+pub fn write_batch(batch: &Batch, model: &ModelFile, destination: &Path) -> Result<()> {
+    folder::write(destination, |folder| {
+        table::write(&folder.join("predictions.csv"), &batch.columns, batch.rows.iter().cloned())?;
+        model.write(&folder.join(ModelFile::NAME))?;
+        write_text(&folder.join("report.json"), &format!("{:#}\n", serde_json::json!(batch)))
+    })
 }
 
 /// The fields that are known at every step, by name.
@@ -134,7 +145,11 @@ pub fn write_curves(path: &Path, times: &[f64], curves: &[(String, Vec<Option<f6
     }
     let header: Vec<String> = ["step", "time"].into_iter().chain(names).map(str::to_owned).collect();
     let row = |(step, time): (usize, &f64)| {
-        [Some(step as f64), Some(*time)].into_iter().chain(columns.iter().map(|column| column[step])).collect()
+        [Some(step as f64), Some(*time)]
+            .into_iter()
+            .chain(columns.iter().map(|column| column[step]))
+            .map(Into::into)
+            .collect()
     };
     table::write(path, &header, times.iter().enumerate().map(row))
 }

@@ -4,16 +4,15 @@
 //! and any snapshots. Its readings on the fine mesh serve scoring and probes. Its own states, if they are
 //! few, serve any other projector, coarse mesh or probe.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use fidelift_plugin::{Coverage, Error, Kind, Result, Series, Summary};
+use fidelift_plugin::{Coverage, Error, Result, Series, Summary};
 use serde::{Deserialize, Serialize};
-use serde_json::json;
 
-use super::Job;
 use super::projection::Projection;
-use crate::cache::Key;
-use crate::case::{Case, High, Probes, Schedule};
+use super::{Job, Keys, coarse};
+use crate::case::{Case, High, Meshed, Probes, Schedule};
 use crate::progress::Bar;
 
 /// The most values in a run whose fine states are kept: 16 MB.
@@ -53,27 +52,6 @@ pub struct Fine {
     pub projection_seconds: f64,
 }
 
-struct Keys {
-    states: Key,
-    projected: Key,
-    readings: Key,
-}
-
-impl Keys {
-    /// Only a run by plugins from libraries has keys: a plugin's code is part of them, since its
-    /// author changes that more often than its version.
-    fn of(job: &Job, case: &Case, high: &High) -> Option<Self> {
-        let (registry, fidelity) = (&job.settings.registry, &high.fidelity);
-        job.cache.as_ref()?;
-        let physics = registry.fingerprint(Kind::Physics, &fidelity.solver()?.choice.plugin)?;
-        let states = Key::of(json!([physics, fidelity.identity()?]));
-        let projector = registry.fingerprint(Kind::Projector, &high.projector.plugin)?;
-        let projected = Key::of(json!([states.as_str(), projector, high.projector, case.low.meshed.digest()]));
-        let probes = case.low.probes_identity();
-        Some(Self { readings: Key::of(json!([states.as_str(), "readings", probes])), states, projected })
-    }
-}
-
 impl Fine {
     /// The projected states at some of its rows.
     pub fn at(&self, rows: &[usize]) -> Series {
@@ -104,7 +82,7 @@ impl Fine {
 
 /// The run, if the cache has all of it that is wanted.
 pub fn recall(job: &Job, case: &Case, high: &High, wanted: Use) -> Option<Fine> {
-    let (cache, keys) = (job.cache.as_ref()?, Keys::of(job, case, high)?);
+    let (cache, keys) = (job.cache.as_ref()?, job.keys(case, high)?);
     let readings = if wanted.needs_readings(case) { cache.get(&keys.readings)?.0 } else { Readings::default() };
     let ((summary, coverage), projected) = cache.get(&keys.projected)?;
     let fine = Fine {
@@ -122,7 +100,7 @@ pub fn recall(job: &Job, case: &Case, high: &High, wanted: Use) -> Option<Fine> 
 
 /// The run, from the cache or else made now.
 pub fn obtain(job: &Job, case: &Case, high: &High, wanted: Use, threads: usize, bar: &Bar) -> Result<Fine> {
-    let stored = job.cache.as_ref().zip(Keys::of(job, case, high));
+    let stored = job.cache.as_ref().zip(job.keys(case, high));
     let _claim = stored.as_ref().and_then(|(cache, keys)| cache.claim(&keys.states));
     if let Some(fine) = recall(job, case, high, wanted) {
         bar.advance(high.fidelity.times.len());
@@ -139,28 +117,35 @@ pub fn obtain(job: &Job, case: &Case, high: &High, wanted: Use, threads: usize, 
     let mut collector = Collector::new(job, case, high, wanted)?;
     let kept = stored.as_ref().and_then(|(cache, keys)| cache.get::<Summary>(&keys.states));
     let cached = kept.is_some();
+    let mut states = Vec::new();
     let summary = if let Some((summary, states)) = kept {
         states.rows().try_for_each(|state| collector.take(state))?;
         bar.advance(states.len());
         summary
     } else {
         let is_small = stored.is_some() && fidelity.times.len() * fidelity.mesh().node_count() <= MOST_KEPT_VALUES;
-        let mut states = Vec::new();
         let is_wanted = |index| is_solved || indices.binary_search(&index).is_ok();
-        let summary = fidelity.each_state(threads, &is_wanted, bar, &mut |_, state| {
+        fidelity.each_own_state(threads, &is_wanted, bar, &mut |index, state, own| {
             states.extend_from_slice(if is_small { state } else { &[] });
-            collector.take(state)
-        })?;
-        if let Some((cache, keys)) = stored.as_ref().filter(|_| is_small) {
+            match own {
+                Some(own) => collector.take_own(state, own, fidelity.times[index]),
+                None => collector.take(state),
+            }
+        })?
+    };
+
+    let Collector { coverage, projected, width, readings, seconds, .. } = collector;
+    let projected = Series::new(projected, width);
+    let is_as_keyed = |keys: &Keys| {
+        keys.check(&job.settings.registry, high)
+            .inspect_err(|why| tracing::warn!("the fine run is not cached: {why}"))
+            .is_ok()
+    };
+    if let Some((cache, keys)) = stored.as_ref().filter(|(_, keys)| is_as_keyed(keys)) {
+        if !states.is_empty() {
             let width = states.len() / fidelity.times.len();
             cache.put(&keys.states, &summary, &Series::new(states, width));
         }
-        summary
-    };
-
-    let Collector { projection, projected, width, readings, seconds, .. } = collector;
-    let (projected, coverage) = (Series::new(projected, width), projection.coverage());
-    if let Some((cache, keys)) = &stored {
         cache.put(&keys.projected, &(&summary, coverage), &projected);
         if wanted.needs_readings(case) {
             cache.put(&keys.readings, &readings, &Series::zeros(0, 1));
@@ -174,9 +159,12 @@ pub fn obtain(job: &Job, case: &Case, high: &High, wanted: Use, threads: usize, 
 
 /// Takes from each fine state what outlives it.
 struct Collector<'a> {
+    job: &'a Job<'a>,
     case: &'a Case,
     high: &'a High,
-    projection: std::sync::Arc<Projection>,
+    projection: Arc<Projection>,
+    /// The least of any step.
+    coverage: Coverage,
     probes: Option<Probes>,
     projected: Vec<f64>,
     width: usize,
@@ -185,7 +173,7 @@ struct Collector<'a> {
 }
 
 impl<'a> Collector<'a> {
-    fn new(job: &Job, case: &'a Case, high: &'a High, wanted: Use) -> Result<Self> {
+    fn new(job: &'a Job<'a>, case: &'a Case, high: &'a High, wanted: Use) -> Result<Self> {
         let start = Instant::now();
         let projection = Projection::of(job, case, high)?;
         let probes =
@@ -193,8 +181,10 @@ impl<'a> Collector<'a> {
         let warnings = probes.as_ref().map(|probes| probes.warnings.clone()).unwrap_or_default();
         let readings = Readings { warnings, ..Readings::default() };
         Ok(Self {
+            job,
             case,
             high,
+            coverage: projection.coverage(),
             projection,
             probes,
             projected: Vec::new(),
@@ -204,26 +194,71 @@ impl<'a> Collector<'a> {
         })
     }
 
+    /// Takes a state on the fidelity's mesh.
     fn take(&mut self, state: &[f64]) -> Result<()> {
+        self.project(&self.projection.clone(), state)?;
+        if let Some(probes) = &self.probes {
+            self.readings.add(probes, &self.high.fidelity.meshed, state, self.case)?;
+        }
+        Ok(())
+    }
+
+    /// Takes a state that has a mesh of its own. If the coarse mesh moves too, it is taken where it is at that time.
+    fn take_own(&mut self, state: &[f64], own: Arc<Meshed>, time: f64) -> Result<()> {
         let start = Instant::now();
-        let projected = self.projection.apply(state)?;
+        let moved = self.case.low.moved_mesh(time);
+        let projection =
+            Projection::between(self.job, self.high, &own, moved.as_ref().unwrap_or(&self.case.low.meshed))?;
+        self.coverage.share = self.coverage.share.min(projection.coverage().share);
+        self.coverage.filled = self.coverage.filled.max(projection.coverage().filled);
+        self.seconds += start.elapsed().as_secs_f64();
+        self.project(&projection, state)?;
+        let Some(probes) = &self.probes else { return Ok(()) };
+        // In a body that deforms, a probe stays with its material point, as it does on the coarse mesh.
+        if moved.is_some() && own.grid.mesh.cells == self.high.fidelity.mesh().cells {
+            return self.readings.add(probes, &own, state, self.case);
+        }
+        let mut fidelity = self.high.fidelity.clone();
+        fidelity.meshed = own;
+        self.readings.add(&Probes::where_possible(&fidelity, &self.case.low)?, &fidelity.meshed, state, self.case)
+    }
+
+    fn project(&mut self, projection: &Projection, state: &[f64]) -> Result<()> {
+        let start = Instant::now();
+        let projected = projection.apply(state)?;
         self.width = projected.len();
         self.projected.extend(projected);
         self.seconds += start.elapsed().as_secs_f64();
-        if let Some(probes) = &self.probes {
-            self.readings.norms.push(self.high.fidelity.meshed.norm(state));
-            self.readings.probes.push(probes.read(state).map_err(|error| self.case.manifest.blame(error))?);
-        }
         Ok(())
     }
 }
 
-/// Refuses two fidelities whose fields have different numbers of components.
-pub fn check_components(case: &Case, high: &High, low: &Series, fine: &Fine) -> Result<()> {
-    if low.width() == fine.projected.width() {
+impl Readings {
+    fn add(&mut self, probes: &Probes, meshed: &Meshed, state: &[f64], case: &Case) -> Result<()> {
+        self.norms.push(meshed.norm(state));
+        self.probes.push(probes.read(state).map_err(|error| case.manifest.blame(error))?);
+        Ok(())
+    }
+}
+
+/// Gives the fine field the coarse one's number of components, or refuses the pair.
+pub fn match_components(case: &Case, high: &High, low: &Series, fine: &mut Fine) -> Result<()> {
+    let nodes = case.low.mesh().node_count();
+    let [ours, theirs] = [low, &fine.projected].map(|series| series.width() / nodes);
+    if ours == theirs {
         return Ok(());
     }
-    let [ours, theirs] = [low, &fine.projected].map(|series| series.width() / case.low.mesh().node_count());
-    let error = Error::input(format!("the coarse field has {ours} components, and the fine one {theirs}")).at("field");
-    Err(high.fidelity.blame(error.help("pick one component on each side, as in field = \"velocity:0\"")))
+    let is_low_padded = || coarse::with_width(low.clone(), nodes, fine.projected.width()).is_some();
+    match coarse::with_width(fine.projected.clone(), nodes, low.width()).filter(|_| ours < theirs || is_low_padded()) {
+        Some(projected) => {
+            fine.projected = projected;
+            Ok(())
+        }
+        None => {
+            let error = Error::input(format!("the coarse field has {ours} components, and the fine one {theirs}"));
+            Err(high
+                .fidelity
+                .blame(error.at("field").help("pick one component on each side, as in field = \"velocity:0\"")))
+        }
+    }
 }

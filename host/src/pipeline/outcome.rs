@@ -292,7 +292,8 @@ pub fn describe_coarse(report: &mut Report, case: &Case, low: &Coarse, registry:
     report.steps = case.low.times.len() - 1;
     report.seconds.low = Some(low.seconds);
     report.work.low = low.summary.facts.clone();
-    report.note(case.low.meshed.grid.notices.iter().chain(&case.timeline.notes).cloned());
+    report.remark(case.low.remarks());
+    report.note(case.timeline.notes.iter().cloned());
     report.warn(low.summary.warnings.iter().cloned());
     Ok(())
 }

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Instant;
 
-use fidelift_plugin::{Error, Result, Series, list};
+use fidelift_plugin::{Error, Result, list};
 
+use super::coarse::Coarse;
 use super::outcome::{self, Outcome};
 use super::{coarse, readout, score, study};
 use crate::case::{Case, Meshes, Probes};
@@ -72,10 +73,10 @@ impl<'a> Predictor<'a> {
         (report.nodes.high, report.training) = (header.high_nodes, header.training.clone());
         Probes::all(&case.low)?;
         let parameters = family::values(manifest, &header.varied)?;
-        let low = coarse::solve(&case.low, self.settings.threads, &coarse::bar(&case.low))?;
-        self.check_width(&case, &low.states)?;
+        let low = self.coarse_run(&case, &coarse::bar(&case.low))?;
         outcome::describe_coarse(&mut report, &case, &low, registry)?;
         report.warn(self.unvaried_changes(manifest));
+        report.warn(self.unstated_parameters(&case));
         let mut outcome =
             Outcome::new(report, registry, &case, &low.states, (&self.learned, &header.readouts), &parameters, None)?;
         outcome.model = Some(self.file.clone());
@@ -90,13 +91,15 @@ impl<'a> Predictor<'a> {
     /// Only the probes of a corrected run; without any, its extremes and its mean.
     pub(crate) fn read(&self, case: &Case) -> Result<Reading> {
         let probes = if case.tables.probes.is_empty() { Probes::overall(&case.low)? } else { Probes::all(&case.low)? };
-        let low = coarse::solve(&case.low, self.settings.threads, &Bar::silent())?;
-        self.check_width(case, &low.states)?;
+        let low = self.coarse_run(case, &Bar::silent())?;
         let parameters = family::values(&case.manifest, &self.file.header.varied)?;
         let correction = self.learned.correct(&case.low.times, low.states.view(), &parameters)?;
         let values = readout::read(&self.file.header.readouts, case, &probes, &correction.corrected, &low.states)?;
         let curve = |(index, name): (usize, String)| (name, values.iter().filter_map(|values| values[index]).collect());
-        let warnings = [low.summary.warnings, self.unvaried_changes(&case.manifest), correction.warnings].concat();
+        let mut warnings = [low.summary.warnings, case.low.remarks().warnings].concat();
+        warnings.extend(self.unvaried_changes(&case.manifest));
+        warnings.extend(self.unstated_parameters(case));
+        warnings.extend(correction.warnings);
         let mean_square = || {
             let learned = score::difference(&correction.corrected, &low.states);
             score::mean_square(&case.low.times, &score::norms(case.low.meshed.gram(), &learned))
@@ -120,10 +123,13 @@ impl<'a> Predictor<'a> {
         Err(case.low.blame_mesh(error.help("use the model's own mesh, or train a model on this one")))
     }
 
-    fn check_width(&self, case: &Case, low: &Series) -> Result<()> {
-        let (found, expected) = (low.width() / case.low.mesh().node_count(), self.file.header.components);
-        if found == expected {
-            return Ok(());
+    /// The coarse run, with the components that the model was trained on.
+    fn coarse_run(&self, case: &Case, bar: &Bar) -> Result<Coarse> {
+        let low = coarse::solve(&case.low, self.settings.threads, bar)?;
+        let nodes = case.low.mesh().node_count();
+        let (found, expected) = (low.states.width() / nodes, self.file.header.components);
+        if let Some(states) = coarse::with_width(low.states, nodes, expected * nodes) {
+            return Ok(Coarse { states, ..low });
         }
         let error = Error::input(format!("the field has {found} components, and the model was trained on {expected}"));
         Err(case.low.blame(error.at("field").help("name the field that training used")))
@@ -159,6 +165,24 @@ impl<'a> Predictor<'a> {
             say(idle, "changing KEYS has no effect on a model that is already trained"),
         ];
         warnings.into_iter().flatten().collect()
+    }
+
+    /// New results most likely belong to new parameters, but no file says which.
+    fn unstated_parameters(&self, case: &Case) -> Option<String> {
+        let results =
+            |manifest: &Manifest| std::path::absolute(manifest.root().find(&["low", "results"])?.as_path()?).ok();
+        if case.low.solver().is_some() || results(&case.manifest) == results(&self.manifest) {
+            return None;
+        }
+        let stored = |varied: &family::Varied| {
+            let node =
+                case.manifest.root().find(&varied.key).filter(|node| node.source().name == self.manifest.path())?;
+            Some(format!("{} = {}", varied.key.join("."), node.to_json()))
+        };
+        let stored: Vec<String> = self.file.header.varied.iter().filter_map(stored).collect();
+        let advice = "give the values that they were solved for, with --set or in the table of designs";
+        (!stored.is_empty())
+            .then(|| format!("the coarse results are new, but the model's stored {} is used: {advice}", list(stored)))
     }
 
     /// Other parameters need other results, where the coarse run is read and not solved.

@@ -38,16 +38,23 @@ impl Projection {
 
     /// From a run's fine mesh to its coarse one.
     pub fn of(job: &Job, case: &Case, high: &High) -> Result<Arc<Self>> {
-        let (fine, coarse) = (&high.fidelity.meshed, &case.low.meshed);
+        let projection = Self::between(job, high, &high.fidelity.meshed, &case.low.meshed)?;
+        if projection.coverage().share >= LEAST_SHARE {
+            return Ok(projection);
+        }
+        let help = alignment_help(case.low.mesh(), high.fidelity.mesh());
+        Err(high.fidelity.blame_mesh(Error::input("the meshes hardly overlap").help(help)))
+    }
+
+    /// Between the meshes of one step, by a run's projector.
+    pub fn between(job: &Job, high: &High, fine: &Meshed, coarse: &Meshed) -> Result<Arc<Self>> {
         let key = Key::of(json!([fine.digest(), coarse.digest(), high.projector]));
         let mut recent = job.operators.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, projection)) = recent.as_ref().filter(|(known, _)| *known == key) {
             return Ok(projection.clone());
         }
-        let help = || alignment_help(&coarse.grid.mesh, &fine.grid.mesh);
         let projection = match Self::new(job, &high.projector, fine, coarse) {
-            Ok(projection) if projection.coverage().share >= LEAST_SHARE => Arc::new(projection),
-            Ok(_) => return Err(high.fidelity.blame_mesh(Error::input("the meshes hardly overlap").help(help()))),
+            Ok(projection) => Arc::new(projection),
             Err(error) if error.kind() == ErrorKind::Input => return Err(high.fidelity.blame_mesh(error)),
             Err(error) => return Err(error),
         };
@@ -87,15 +94,26 @@ impl Projection {
     }
 }
 
-/// What the user should know of a projection.
-pub fn warnings(coverage: Coverage, case: &Case, high: &High) -> Vec<String> {
-    let mut warnings = Vec::new();
-    if coverage.filled > 0 {
-        warnings.push(format!("{} coarse nodes lie outside the fine mesh and take its nearest value", coverage.filled));
+/// One warning for all the runs whose fine mesh leaves part of the coarse one uncovered, with the worst one's figures.
+pub fn coverage_warning(runs: &[(&Case, Coverage)]) -> Option<String> {
+    let lacking = || runs.iter().filter(|(_, coverage)| coverage.filled > 0 || coverage.share < USUAL_SHARE);
+    let (case, worst) = lacking().min_by(|a, b| a.1.share.total_cmp(&b.1.share))?;
+    let mut parts = Vec::new();
+    if worst.share < USUAL_SHARE {
+        parts.push(format!("the fine mesh covers only {:.1} % of the coarse one", 100.0 * worst.share));
     }
-    if coverage.share < USUAL_SHARE {
-        let help = alignment_help(case.low.mesh(), high.fidelity.mesh()).replace('\n', "; ");
-        warnings.push(format!("the fine mesh covers only {:.1} % of the coarse one: {help}", 100.0 * coverage.share));
+    if let Some(filled @ 1..) = lacking().map(|(_, coverage)| coverage.filled).max() {
+        parts.push(format!("{filled} coarse nodes lie outside the fine mesh and take its nearest value"));
     }
-    warnings
+    let mut warning = parts.join(", and ");
+    if runs.len() > 1 {
+        warning += &format!(" (the worst of {} such runs among {})", lacking().count(), runs.len());
+    }
+    // Meshes made from the manifest's own shapes have its units and origin.
+    let is_drawn = |meshed: &Meshed| meshed.recipe.is_some();
+    let high = case.high.as_ref().filter(|high| !(is_drawn(&high.fidelity.meshed) && is_drawn(&case.low.meshed)));
+    if let Some(high) = high.filter(|_| worst.share < USUAL_SHARE) {
+        warning += &format!(": {}", alignment_help(case.low.mesh(), high.fidelity.mesh()).replace('\n', "; "));
+    }
+    Some(warning)
 }

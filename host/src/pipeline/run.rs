@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use fidelift_plugin::{Error, Kind, Result, Series};
+use fidelift_plugin::{Coverage, Error, Kind, Result, Series};
 
 use super::fine::{self, Fine, Use};
 use super::outcome::{Lift, Outcome, Truth};
@@ -51,6 +51,8 @@ pub struct Gathered<'a> {
     /// The probes on the fine mesh, at the snapshots of each sample.
     probes: Vec<FineValues>,
     measured: Option<Fit>,
+    /// How much of the coarse mesh each fine run covers.
+    coverages: Vec<(&'a Case, Coverage)>,
     report: Report,
 }
 
@@ -58,8 +60,17 @@ impl<'a> Gathered<'a> {
     pub fn new(job: &'a Job<'a>, study: &'a Study, command: &str) -> Result<Self> {
         let (case, threads) = (&study.target, job.settings.threads);
         let report = Report::new(command, case.manifest.name(), job.settings);
-        let mut gathered =
-            Self { job, study, samples: Vec::new(), low: None, fine: None, measured: None, probes: Vec::new(), report };
+        let mut gathered = Self {
+            job,
+            study,
+            samples: Vec::new(),
+            low: None,
+            fine: None,
+            measured: None,
+            probes: Vec::new(),
+            coverages: Vec::new(),
+            report,
+        };
         let low = coarse::solve(&case.low, threads, &coarse::bar(&case.low))?;
         super::outcome::describe_coarse(&mut gathered.report, case, &low, &job.settings.registry)?;
         if !study.family.is_empty() {
@@ -73,17 +84,17 @@ impl<'a> Gathered<'a> {
             gathered.low = Some(low.states);
             return Ok(gathered);
         };
-        let fine = match fine::recall(job, case, high, Use::Scoring) {
+        let mut fine = match fine::recall(job, case, high, Use::Scoring) {
             Some(fine) => fine,
             None => fine::obtain(job, case, high, Use::Scoring, threads, &coarse::bar(&high.fidelity))?,
         };
+        fine::match_components(case, high, &low.states, &mut fine)?;
         gathered.describe_fine(case, high, &fine)?;
         gathered.add_seconds(fine.solving_seconds, fine.projection_seconds);
         gathered.report.cached = fine.cached;
         if study.family.is_empty() {
             gathered.add_sample(case, high, low.states, &fine)?;
         } else {
-            fine::check_components(case, high, &low.states, &fine)?;
             gathered.low = Some(case.timeline.to_rows(low.states));
         }
         gathered.fine = Some(fine);
@@ -107,15 +118,16 @@ impl<'a> Gathered<'a> {
         self.add_seconds((1.0 - share) * start.elapsed().as_secs_f64(), share * start.elapsed().as_secs_f64());
 
         let cached = fines.iter().filter(|fine| fine.cached).count();
-        for ((run, low), fine) in runs.iter().zip(lows).zip(fines) {
+        for ((run, low), mut fine) in runs.iter().zip(lows).zip(fines) {
             let high = run.high.as_ref().expect("a training run has both fidelities");
-            if low.states.width() != width {
+            let Some(states) = coarse::with_width(low.states, run.low.mesh().node_count(), width) else {
                 let error = Error::input("a training run's field has other components than the corrected run's");
                 return Err(run.low.blame(error.at("field").help("name the same field in every run")));
-            }
+            };
+            fine::match_components(run, high, &states, &mut fine)?;
             self.report.warn(low.summary.warnings);
             self.describe_fine(run, high, &fine)?;
-            self.add_sample(run, high, low.states, &fine)?;
+            self.add_sample(run, high, states, &fine)?;
         }
         let names = || varied.iter().map(family::Varied::name);
         self.report.training = Some(Training {
@@ -129,7 +141,6 @@ impl<'a> Gathered<'a> {
 
     /// The one place where fine states pass to training, and only those at the snapshots.
     fn add_sample(&mut self, case: &Case, high: &High, low: Series, fine: &Fine) -> Result<()> {
-        fine::check_components(case, high, &low, fine)?;
         let snapshots = plan::snapshot_rows(self.job, case, high, &low)?;
         if self.samples.is_empty() {
             self.report.snapshots = case.timeline.nearest_steps(&snapshots);
@@ -154,8 +165,7 @@ impl<'a> Gathered<'a> {
         self.samples.push(Sample { times, low, high, snapshots: fit.steps.clone(), parameters: Vec::new() });
         self.report.seconds.projection = Some(start.elapsed().as_secs_f64());
         self.report.snapshots = fit.steps.clone();
-        self.report.note(sensors.notes.iter().cloned());
-        self.report.warn(sensors.suspects());
+        self.report.remark(sensors.remarks.clone());
         self.measured = Some(fit);
         Ok(())
     }
@@ -165,7 +175,7 @@ impl<'a> Gathered<'a> {
         *self.report.seconds.projection.get_or_insert(0.0) += projecting;
     }
 
-    fn describe_fine(&mut self, case: &Case, high: &High, fine: &Fine) -> Result<()> {
+    fn describe_fine(&mut self, case: &'a Case, high: &High, fine: &Fine) -> Result<()> {
         let (report, registry) = (&mut self.report, &self.job.settings.registry);
         if let Some(solver) = high.fidelity.solver() {
             report.name_plugin("physics_high", Kind::Physics, &solver.choice, registry)?;
@@ -174,9 +184,11 @@ impl<'a> Gathered<'a> {
         report.nodes.high = Some(high.fidelity.mesh().node_count());
         report.projection = Some(fine.coverage);
         report.work.high = fine.summary.facts.clone();
-        report.note(high.fidelity.meshed.grid.notices.iter().chain(&case.timeline.notes).cloned());
+        report.remark(case.low.remarks());
+        report.remark(high.fidelity.remarks());
+        report.note(case.timeline.notes.iter().cloned());
         report.warn(fine.summary.warnings.iter().chain(&fine.readings.warnings).cloned());
-        report.warn(projection::warnings(fine.coverage, case, high));
+        self.coverages.push((case, fine.coverage));
         Ok(())
     }
 
@@ -206,6 +218,7 @@ impl<'a> Gathered<'a> {
         let mut report = self.report.clone();
         report.seconds.training = Some(seconds);
         report.validation.limit = self.study.limit;
+        report.warn(projection::coverage_warning(&self.coverages));
         report.warn(kelvin_against_celsius(&self.samples[0]));
         if let Some(fit) = &self.measured {
             return Outcome::measured(report, &self.job.settings.registry, case, &self.samples[0].low, learned, fit);

@@ -21,7 +21,6 @@ pub fn solve(manifest: &Manifest, settings: &Settings, side: Side, folder: &Path
         report.name_plugin("physics", Kind::Physics, &solver.choice, &settings.registry)?;
     }
     report.steps = fidelity.times.len() - 1;
-    report.note(fidelity.meshed.grid.notices.iter().cloned());
 
     output::folder::write(folder, |folder| {
         let solving = Instant::now();
@@ -38,6 +37,7 @@ pub fn solve(manifest: &Manifest, settings: &Settings, side: Side, folder: &Path
                     .for_each(|((_, curve), value)| curve.push(value));
                 files.step(step, state)
             })?;
+        report.remark(fidelity.remarks());
         report.note(files.finish()?);
         output::write_axes(folder, &fidelity.meshed.grid, &fidelity.times)?;
         output::write_curves(&folder.join("norms.csv"), &fidelity.times, &curves[..1], "")?;

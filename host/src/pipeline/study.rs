@@ -11,6 +11,7 @@ use crate::family::{self, Family, Varied};
 use crate::learning::{self, Method};
 use crate::manifest::{Manifest, Side};
 use crate::progress::Bar;
+use crate::remarks::Remarks;
 use crate::{Choice, machine};
 
 pub struct Study {
@@ -68,20 +69,27 @@ impl Study {
     }
 
     /// Also does what a run finds out early in its work: builds the projections, and reads every
-    /// state of the result files. Gives the warnings.
-    pub fn check_thoroughly(&self, job: &Job) -> Result<Vec<String>> {
-        let mut warnings = Vec::new();
+    /// state of the result files. Gives what there is to say of the input.
+    pub fn check_thoroughly(&self, job: &Job) -> Result<Remarks> {
+        let mut remarks = Remarks::default();
+        let mut coverages = Vec::new();
         for case in [&self.target].into_iter().chain(&self.family) {
-            let fidelities = [Some(&case.low), case.high.as_ref().map(|high| &high.fidelity)];
-            for read in fidelities.into_iter().flatten().filter(|fidelity| fidelity.solver().is_none()) {
-                read.each_state(1, &|_| true, &Bar::silent(), &mut |_, _| Ok(()))?;
+            if case.low.solver().is_none() {
+                case.low.each_state(1, &|_| true, &Bar::silent(), &mut |_, _| Ok(()))?;
             }
+            remarks.extend(case.low.remarks());
             if let Some(high) = &case.high {
-                warnings.extend(projection::warnings(Projection::of(job, case, high)?.coverage(), case, high));
+                if high.fidelity.solver().is_none() {
+                    high.fidelity.each_own_state(1, &|_| true, &Bar::silent(), &mut |_, _, _| Ok(()))?;
+                }
+                remarks.extend(high.fidelity.remarks());
+                coverages.push((case, Projection::of(job, case, high)?.coverage()));
             }
+            case.timeline.notes.iter().for_each(|note| remarks.note(note));
+            case.sensors.iter().for_each(|sensors| remarks.extend(sensors.remarks.clone()));
         }
-        warnings.dedup();
-        Ok(warnings)
+        remarks.warnings.extend(projection::coverage_warning(&coverages));
+        Ok(remarks)
     }
 
     fn check_memory(&self) -> Result<()> {

@@ -61,7 +61,7 @@ impl Selection {
         let mut read = source.values(step, &self.name)?;
         if read.components != self.stored {
             let counts = format!("{} components here, but {} at first", read.components, self.stored);
-            return Err(Error::in_file(&source.file(step), format!("\"{}\" has {counts}", self.name)));
+            return Err(Error::in_file(&source.file(step, &self.name), format!("\"{}\" has {counts}", self.name)));
         }
         if let Some(component) = self.component {
             read.values = read.values.into_iter().skip(component).step_by(self.stored).collect();

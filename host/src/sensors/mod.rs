@@ -3,6 +3,8 @@
 //! Each sensor's difference from the coarse run is smoothed over time (`time`), which averages its noise and
 //! bridges its gaps. A Gaussian process over space (`space`) then carries those values to every node.
 
+mod clock;
+mod positions;
 mod read;
 mod search;
 mod space;
@@ -12,6 +14,8 @@ use fidelift_plugin::{Error, Mesh, Result, Series};
 use serde::Serialize;
 use space::{Kernel, Site};
 
+use crate::remarks::Remarks;
+
 /// Up to this many sensors are each left out alone; more are left out in `GROUPS` groups.
 const ALONE: usize = 30;
 const GROUPS: usize = 5;
@@ -19,7 +23,7 @@ const GROUPS: usize = 5;
 pub struct Sensors {
     sensors: Vec<Sensor>,
     noise: Option<f64>,
-    pub notes: Vec<String>,
+    pub remarks: Remarks,
 }
 
 struct Sensor {

@@ -34,6 +34,25 @@ pub(crate) struct Request<'a> {
     pub matrix: Option<(&'a mut Matrix, f64)>,
     /// Whether the matrix also takes a(∂c/∂uⱼ; w, φᵢ), which makes it the Jacobian.
     pub tangent: bool,
+    /// Takes the size of what the vector takes: |a(c; φᵢ, φᵢ)| times this value of w, or for a load |a(c; φᵢ)|.
+    pub magnitudes: Option<(&'a mut [f64], f64)>,
+}
+
+/// A quadrature point.
+pub(crate) struct Site<'a> {
+    /// Its place among all of the term's quadrature points.
+    pub index: usize,
+    pub position: Vector,
+    nodes: &'a [u32],
+    shares: &'a [f64; 4],
+}
+
+impl Site<'_> {
+    /// The value of a state here.
+    #[inline]
+    pub fn value(&self, state: &[f64]) -> f64 {
+        self.nodes.iter().zip(self.shares).map(|(&node, share)| share * state[node as usize]).sum()
+    }
 }
 
 impl Space {
@@ -51,6 +70,49 @@ impl Space {
             Form::Scalar(form) => self.with_form(term, request, |c, u, v| form(c[0], u, v)),
             Form::Vector(form) => self.with_form(term, request, |c, u, v| form([c[0], c[1], c[2]], u, v)),
         }
+    }
+
+    /// Adds ∫ f φᵢ to the vector and ∫ g φᵢ φⱼ to the matrix over a term's cells, where `density` gives [f, g].
+    pub fn integrate_density(
+        &self,
+        term: &Term,
+        vector: Option<&mut [f64]>,
+        matrix: Option<&mut Matrix>,
+        density: impl FnMut(&Site) -> Result<[f64; 2]>,
+    ) -> Result<()> {
+        match term.corners {
+            2 => self.density_over_cells::<2>(term, vector, matrix, density),
+            3 => self.density_over_cells::<3>(term, vector, matrix, density),
+            _ => self.density_over_cells::<4>(term, vector, matrix, density),
+        }
+    }
+
+    fn density_over_cells<const N: usize>(
+        &self,
+        term: &Term,
+        mut vector: Option<&mut [f64]>,
+        mut matrix: Option<&mut Matrix>,
+        mut density: impl FnMut(&Site) -> Result<[f64; 2]>,
+    ) -> Result<()> {
+        let rule = term.rule(self.axisymmetric);
+        for (cell, nodes) in term.elements.as_chunks::<N>().0.iter().enumerate() {
+            let element = Element::new(self, term, nodes);
+            let mut block = [[0.0; N]; N];
+            for (index, (shares, weight)) in (cell * rule.len()..).zip(rule) {
+                let (position, _, size) = element.at(shares);
+                let [f, g] = density(&Site { index, position, nodes, shares })?.map(|value| weight * size * value);
+                if let Some(total) = &mut vector {
+                    nodes.iter().zip(shares).for_each(|(&node, share)| total[node as usize] += f * share);
+                }
+                if matrix.is_some() {
+                    add(&mut block, |i, j| g * shares[i] * shares[j]);
+                }
+            }
+            if let Some(total) = &mut matrix {
+                total.add_block(nodes, &block);
+            }
+        }
+        Ok(())
     }
 
     fn with_form(&self, term: &Term, request: Request, form: impl Fn(&Components, Shape, Shape) -> f64) -> Result<()> {
@@ -79,6 +141,7 @@ impl Space {
             let gather = |values: &[f64]| nodes.map(|node| values.get(node as usize).copied().unwrap_or(0.0));
             let (state, operand) = (gather(request.state), gather(request.operand));
             let (mut vector, mut matrix) = ([0.0; N], [[0.0; N]; N]);
+            let mut magnitudes = [0.0; N];
             for (at, weight) in rule {
                 let ([x, y, z], shapes, size) = element.at(at);
                 let (weight, w) = (weight * size, combine(&shapes, &operand));
@@ -101,12 +164,21 @@ impl Space {
                         *entry += weight * form(&c, w, shape);
                     }
                 }
+                if request.magnitudes.is_some() {
+                    for (entry, shape) in magnitudes.iter_mut().zip(shapes) {
+                        *entry += (weight * form(&c, shape, shape)).abs();
+                    }
+                }
                 if let Some(scale) = matrix_weight {
                     add(&mut matrix, |i, j| scale * weight * form(&c, shapes[j], shapes[i]));
                 }
             }
             if let Some(total) = &mut request.vector {
                 nodes.iter().zip(vector).for_each(|(&node, value)| total[node as usize] += value);
+            }
+            if let Some((total, size)) = &mut request.magnitudes {
+                let size = if matches!(term.form, Form::Load) { 1.0 } else { *size };
+                nodes.iter().zip(magnitudes).for_each(|(&node, value)| total[node as usize] += size * value);
             }
             if let Some((total, _)) = &mut request.matrix {
                 total.add_block(nodes, &matrix);
@@ -116,7 +188,8 @@ impl Space {
     }
 }
 
-struct Element<const N: usize> {
+/// A cell or a facet of a term.
+pub(crate) struct Element<const N: usize> {
     corners: [Vector; N],
     gradients: [Vector; N],
     measure: f64,
@@ -126,7 +199,7 @@ struct Element<const N: usize> {
 
 impl<const N: usize> Element<N> {
     #[inline(always)]
-    fn new(space: &Space, term: &Term, nodes: &[u32; N]) -> Self {
+    pub fn new(space: &Space, term: &Term, nodes: &[u32; N]) -> Self {
         let corners = nodes.map(|node| space.points[node as usize]);
         Self {
             corners,
@@ -139,7 +212,7 @@ impl<const N: usize> Element<N> {
 
     /// The position, the shape functions and the measure that a weight of 1 stands for.
     #[inline(always)]
-    fn at(&self, coordinates: &[f64; 4]) -> (Vector, [Shape; N], f64) {
+    pub fn at(&self, coordinates: &[f64; 4]) -> (Vector, [Shape; N], f64) {
         let (mut point, mut shapes) = ([0.0; 3], [Shape::default(); N]);
         for (corner, shape) in shapes.iter_mut().enumerate() {
             point = plus(point, coordinates[corner], self.corners[corner]);

@@ -4,7 +4,7 @@ use fidelift_plugin::{PhysicsModel, Problem, Result, Stepper};
 
 use crate::model::Model;
 use crate::term::{Form, Shape};
-use crate::time::{self, Scheme};
+use crate::time::{self, Scheme, Shortcuts};
 use crate::{Coefficient, Condition, FirstOrder, Iteration, PointSource, SecondOrder, Solver};
 
 /// A scalar equation in time, as a sum of terms.
@@ -90,6 +90,8 @@ impl<'a> Equation<'a> {
     }
 
     /// Adds c ∂u/∂t, or c ∂²u/∂t² to a second-order equation, with c ≥ 0.
+    ///
+    /// In a first-order equation, a c that depends on `u` is stepped as the change of ∫ c du, which conserves that.
     pub fn mass(self, key: &'a str, c: &Coefficient) -> Self {
         let order = self.scheme.order();
         self.term(key, c, Form::Mass, order)
@@ -187,6 +189,6 @@ impl PhysicsModel for Equation<'_> {
     }
 
     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>> {
-        time::start(Model::new(self, problem)?, self, problem)
+        time::start(self, problem, Shortcuts::Taken)
     }
 }

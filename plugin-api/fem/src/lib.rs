@@ -36,6 +36,7 @@ mod coefficient;
 pub mod dense;
 mod equation;
 mod expression;
+mod laws;
 mod linear;
 mod model;
 mod norm;

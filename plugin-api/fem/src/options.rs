@@ -88,7 +88,7 @@ pub enum Solver {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Iteration {
-    /// The largest last correction, as a share of the largest nodal value.
+    /// The largest residual as a share of its row's terms, and correction as a share of the largest nodal value.
     pub(crate) tolerance: f64,
     /// The most iterations in one step, past which the run fails.
     pub(crate) iterations: usize,

@@ -46,6 +46,12 @@ pub trait Plugin: DeserializeOwned + JsonSchema + 'static {
     /// Whether a model reads the upsampler's targets, and not the snapshots alone.
     const UPSAMPLED: bool = true;
 
+    /// Whether a physics uses only those parameters and curves that the expressions in its options name.
+    ///
+    /// Its cached runs then outlast a change to any other parameter. Leave this `false` if the plugin looks a name
+    /// up in [`Problem::definitions`](crate::Problem::definitions) by itself, or has a default that names one.
+    const USES_ONLY_OPTIONS: bool = false;
+
     /// The option tables that the automatic choice and `compare` try.
     fn candidates() -> Vec<Value> {
         vec![json!({})]
@@ -113,6 +119,9 @@ pub struct Info {
     pub cheap: bool,
     /// [`Plugin::UPSAMPLED`]
     pub upsampled: bool,
+    /// [`Plugin::USES_ONLY_OPTIONS`]
+    #[serde(default)]
+    pub uses_only_options: bool,
     /// [`Plugin::candidates`]
     pub candidates: Vec<Value>,
     /// A JSON Schema of its options, whose `description` describes the plugin.
@@ -184,6 +193,7 @@ impl Factory {
             version: version.to_owned(),
             cheap: P::CHEAP,
             upsampled: P::UPSAMPLED,
+            uses_only_options: P::USES_ONLY_OPTIONS,
             candidates: P::candidates(),
             options: schemars::schema_for!(P).to_value(),
         };

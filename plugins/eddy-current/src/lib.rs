@@ -61,6 +61,7 @@ impl EddyCurrent {
 
 impl Plugin for EddyCurrent {
     const NAME: &'static str = "eddy-current";
+    const USES_ONLY_OPTIONS: bool = true;
 }
 
 impl PhysicsModel for EddyCurrent {

@@ -59,6 +59,7 @@ impl Heat {
 
 impl Plugin for Heat {
     const NAME: &'static str = "heat";
+    const USES_ONLY_OPTIONS: bool = true;
 }
 
 impl PhysicsModel for Heat {

@@ -5,5 +5,6 @@ mod nodal;
 mod overlap;
 mod piece;
 mod rows;
+mod sheets;
 
 fidelift_plugin::export!(projector: galerkin::Galerkin, projector: nodal::Nodal);

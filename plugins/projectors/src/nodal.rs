@@ -51,9 +51,9 @@ impl Sampler {
     pub fn new(transfer: &Transfer, nodes: &[usize]) -> Self {
         let mut weights = Sums::new(nodes.len());
         if !nodes.is_empty() {
-            let locator = Locator::new(transfer.source);
+            let locations = Locator::new(transfer.source).nodes_of(transfer.target);
             for (row, &node) in (0..).zip(nodes) {
-                let location = locator.nearest(transfer.target.points[node]);
+                let location = locations[node];
                 for (&column, weight) in transfer.source.cell(location.cell).iter().zip(location.weights) {
                     weights.add(row, column, weight);
                 }

@@ -6,15 +6,16 @@ use fidelift_fem::{Locator, Simplex, cell_measure};
 use fidelift_plugin::{Coverage, Error, Mesh, Result, Transfer};
 
 use crate::piece::{CORNERS, Piece};
+use crate::sheets::Sheets;
 
 /// A node has little overlap when less than this share of its shape function's integral is covered.
 const LITTLE: f64 = 0.05;
 /// How far a flat mesh may stray from its plane, relative to its coordinates; single precision passes.
 const FLATNESS: f64 = 1e-6;
 /// How far apart two cells of curved meshes may be, relative to the larger.
-const CURVED_GAP: f64 = 0.3;
+pub const CURVED_GAP: f64 = 0.3;
 /// The cosine of the largest angle between two cells of curved meshes.
-const CURVED_TILT: f64 = 0.5;
+pub const CURVED_TILT: f64 = 0.5;
 
 /// The integrals over the intersection of a target cell and a source cell.
 pub struct Meeting<'a> {
@@ -109,13 +110,18 @@ fn thickness(plane: &Simplex) -> f64 {
     (FLATNESS * magnitude).min(1e-3 * plane.size())
 }
 
-fn widen([low, high]: [[f64; 3]; 2], margin: [f64; 3]) -> [[f64; 3]; 2] {
+pub fn widen([low, high]: [[f64; 3]; 2], margin: [f64; 3]) -> [[f64; 3]; 2] {
     [from_fn(|axis| low[axis] - margin[axis]), from_fn(|axis| high[axis] + margin[axis])]
 }
 
 /// The weights in `cutter` of the corners of `cell`.
 fn weights(cell: &Simplex, cutter: &Simplex) -> [[f64; 4]; 4] {
     from_fn(|corner| cell.corners().get(corner).map_or([0.0; 4], |&point| cutter.weights(point)))
+}
+
+/// The measure of `other` when it is laid onto `cell` along that one's normal.
+pub fn shadow(other: &Simplex, cell: &Simplex) -> f64 {
+    Simplex::new(&weights(other, cell).map(|weights| cell.point(weights))[..other.corners().len()]).measure()
 }
 
 impl<'a> Meeting<'a> {
@@ -185,25 +191,27 @@ fn meet_flat(transfer: &Transfer, plane: &Simplex, visit: &mut impl FnMut(&Meeti
 fn meet_curved(transfer: &Transfer, visit: &mut impl FnMut(&Meeting)) {
     let Transfer { source, target, .. } = *transfer;
     let locator = Locator::new(source);
+    let sheets = Sheets::new(transfer);
     let corners = source.dimension + 1;
     for index in 0..target.cell_count() {
         let cell = Simplex::of(target, index);
         let closest = locator.nearest(cell.point([1.0 / corners as f64; 4]));
         let reach = CURVED_GAP * cell.size().max(Simplex::of(source, closest.cell).size());
-        let margin = reach.min(2.0 * closest.distance + CURVED_GAP * cell.size());
-        locator.within(widen(cell.bounds(), [margin; 3]), |found| {
+        locator.within(widen(cell.bounds(), [reach; 3]), |found| {
             let other = Simplex::of(source, found);
-            let weights = weights(&other, &cell);
-            let shadow = Simplex::new(&weights.map(|weights| cell.point(weights))[..corners]).measure();
-            // Another sheet, as across a thin shell, is farther than the tilt alone explains.
-            let on_nearest_sheet = |piece: &Piece| {
+            // Past a sharp fold, the other side is of the same sheet, but farther than the tilt alone explains.
+            let is_nearest = |piece: &Piece| {
                 let gap = cell.height(other.point(piece.centre(&piece.own)));
-                let least = || locator.nearest(cell.point(piece.centre(&piece.other))).distance;
-                gap <= FLATNESS * reach || (gap <= reach && gap * CURVED_TILT <= least())
+                let is_hidden = || {
+                    let nearest = locator.nearest(cell.point(piece.centre(&piece.other)));
+                    gap * CURVED_TILT > nearest.distance && sheets.are_one(nearest.cell, index)
+                };
+                gap <= FLATNESS * reach || (gap <= reach && !is_hidden())
             };
-            if shadow > CURVED_TILT * other.measure() {
-                let (nodes, whole) = ([target.cell(index), source.cell(found)], Piece::whole(corners, weights, shadow));
-                Meeting::integrate(nodes, &whole, false, on_nearest_sheet, visit);
+            let shadow = shadow(&other, &cell);
+            if shadow > CURVED_TILT * other.measure() && sheets.are_one(found, index) {
+                let whole = Piece::whole(corners, weights(&other, &cell), shadow);
+                Meeting::integrate([target.cell(index), source.cell(found)], &whole, false, is_nearest, visit);
             }
         });
     }

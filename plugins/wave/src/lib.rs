@@ -56,6 +56,7 @@ impl Wave {
 
 impl Plugin for Wave {
     const NAME: &'static str = "wave";
+    const USES_ONLY_OPTIONS: bool = true;
 }
 
 impl PhysicsModel for Wave {

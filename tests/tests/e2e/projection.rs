@@ -172,6 +172,28 @@ fn curved_meshes_meet_on_the_nearest_sheet() {
     }
 }
 
+/// The chords of the coarse outer shell pass through the fine inner one.
+#[test]
+fn coaxial_shells_keep_their_own_values() {
+    for dimension in [1, 2] {
+        let shells = |cells: usize| {
+            let flat = grid(dimension, &even(cells, 0.0, 1.0));
+            let rolled =
+                |radius: f64| moved(flat.clone(), |[x, y, _]| [radius * (TAU * x).cos(), y, radius * (TAU * x).sin()]);
+            let mut both = rolled(1.0);
+            both.cells.extend(flat.cells.iter().map(|node| node + flat.node_count() as u32));
+            both.points.extend(rolled(1.02).points);
+            both
+        };
+        let by_shell = |[x, _, z]: [f64; 3]| if x.hypot(z) < 1.01 { 400.0 } else { 300.0 };
+        for [source, target] in [[50, 8], [8, 50]].map(|counts| counts.map(shells)) {
+            let operator = build("galerkin", &source, &target).unwrap();
+            let error = difference(&operator.apply(&sample(&source, by_shell)).unwrap(), &sample(&target, by_shell));
+            assert!(error < 1e-9 && operator.coverage().share > 0.99, "{error}, {:?}", operator.coverage());
+        }
+    }
+}
+
 #[test]
 fn meshes_that_do_not_meet_are_refused() {
     let named = |name: &str, mut mesh: Mesh| {

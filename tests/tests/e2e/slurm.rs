@@ -22,6 +22,8 @@ impl Cluster {
 
     fn start(&self, arguments: &[&str]) -> (Child, Lines<BufReader<ChildStderr>>) {
         let mut command = self.sandbox.command(built().join("fidelift"));
+        // A user's own settings of Slurm's programs must make no difference.
+        command.env("SQUEUE_PARTITION", "short").env("SCANCEL_INTERACTIVE", "1");
         command.env("SLURM_CONF", &self.config).args([
             "run",
             &case("heat-sink/family.toml"),
@@ -104,9 +106,23 @@ fn an_interruption_cancels_the_array() {
 #[test]
 fn a_request_that_cannot_be_met_is_bad_input() {
     let Some(cluster) = Cluster::find() else { return };
-    for (option, cause) in [("--partition=absent", "partition"), ("--time=600", "can never start")] {
-        let (mut child, lines) = cluster.start(&[option]);
+    let requests: [(&[&str], &str); 3] = [
+        (&["--partition=absent"], "partition"),
+        (&["--time=600"], "can never start"),
+        (&["--partition=short,main", "--time=600"], "can never start"),
+    ];
+    for (options, cause) in requests {
+        let (mut child, lines) = cluster.start(options);
         let log: String = lines.map(Result::unwrap).collect();
         assert!(child.wait().unwrap().code() == Some(2) && log.contains(cause), "{log}");
     }
+}
+
+/// With the whole node for each task, the later ones wait, and show the reason of the partition that is too short.
+#[test]
+fn a_job_waits_if_any_of_its_partitions_can_take_it() {
+    let Some(cluster) = Cluster::find() else { return };
+    let (mut child, lines) = cluster.start(&["--partition=short,main", "--time=5", "--cpus=4"]);
+    let log: String = lines.map(Result::unwrap).collect();
+    assert!(child.wait().unwrap().success() && !log.contains("again"), "{log}");
 }

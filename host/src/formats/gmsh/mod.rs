@@ -11,15 +11,19 @@ use std::sync::Mutex;
 use fidelift_plugin::{Error, Result};
 
 use super::scan::Scanner;
-use super::{Field, Raw, Source, Values, text};
+use super::{Field, Outline, Raw, Source, Values, text};
 use read::{Contents, View};
 pub use write::write;
 
 pub struct File {
     path: PathBuf,
     contents: Contents,
-    /// Handed over on first use, as a copy of a large mesh is costly.
-    raw: Mutex<Option<Raw>>,
+    /// The only mesh is handed over on first use, as a copy of a large one is costly.
+    only: Mutex<Option<Raw>>,
+    /// The meshes, if there are several.
+    several: Vec<Raw>,
+    /// The number of points in each mesh.
+    sizes: Vec<usize>,
     /// Whether places in the parsed text are places in the file, which they are not in UTF-16.
     seekable: bool,
 }
@@ -27,9 +31,30 @@ pub struct File {
 impl File {
     pub fn open(path: &Path) -> Result<Self> {
         let bytes = text::bytes(path)?;
-        let (raw, contents) = read::parse(&bytes).map_err(|error| error.context(path.display()))?;
+        let (mut several, contents) = read::parse(&bytes).map_err(|error| error.context(path.display()))?;
         let seekable = text::open(path)?.1 == bytes.len() as u64;
-        Ok(Self { path: path.to_owned(), contents, raw: Mutex::new(Some(raw)), seekable })
+        let sizes = several.iter().map(|raw| raw.points.len()).collect();
+        let only = if several.len() == 1 { several.pop() } else { None };
+        Ok(Self { path: path.to_owned(), contents, only: Mutex::new(only), several, sizes, seekable })
+    }
+
+    /// The views of one of a field's steps. There are several where the mesh is partitioned.
+    fn step<'a>(&'a self, step: usize, field: Option<&'a str>) -> Vec<&'a View> {
+        let views: Vec<&View> = self.views(field).collect();
+        views.chunk_by(|a, b| (a.step, a.time) == (b.step, b.time)).nth(step).unwrap_or_default().to_vec()
+    }
+
+    /// The values on one mesh, from the views that belong to it.
+    fn values_on_mesh(&self, views: &[&View]) -> Result<Values> {
+        let View { field, mesh, .. } = views[0];
+        let mut values = vec![f64::NAN; self.sizes[*mesh] * field.components];
+        for view in views.iter().filter(|view| view.field.components == field.components) {
+            let filled = self.fill(view, &self.bytes_of(view)?, &mut values);
+            filled
+                .map_err(|error| error.context(format!("{}: in the view \"{}\"", self.path.display(), field.name)))?;
+        }
+        let outline = self.several.get(*mesh).map(|raw| Outline { points: raw.points.clone(), cells: raw.cells.len() });
+        Ok(Values { values, components: field.components, outline })
     }
 
     fn views<'a>(&'a self, field: Option<&'a str>) -> impl Iterator<Item = &'a View> {
@@ -52,7 +77,7 @@ impl File {
         (scanner.binary, scanner.big_endian) = (self.contents.binary, self.contents.big_endian);
         for _ in 0..view.count {
             // A view may cover nodes that were not saved.
-            let node = self.contents.tags.get(scanner.integer(view.tag_size)?);
+            let node = self.contents.tags[view.mesh].get(scanner.integer(view.tag_size)?);
             for component in 0..view.field.components {
                 let value = scanner.real()?;
                 if let Some(node) = node {
@@ -69,9 +94,15 @@ impl Source for File {
         format!("Gmsh {} {}", self.contents.version, if self.contents.binary { "binary" } else { "text" })
     }
 
-    fn mesh(&self, _: usize, _: Option<&str>) -> Result<Raw> {
-        let raw = self.raw.lock().ok().and_then(|mut raw| raw.take());
-        raw.map_or_else(|| Self::open(&self.path)?.mesh(0, None), Ok)
+    fn mesh(&self, step: usize, field: Option<&str>) -> Result<Raw> {
+        if self.several.is_empty() {
+            let only = self.only.lock().ok().and_then(|mut only| only.take());
+            return only.map_or_else(|| Self::open(&self.path)?.mesh(0, None), Ok);
+        }
+        let mut meshes: Vec<usize> = self.step(step, field).iter().map(|view| view.mesh).collect();
+        meshes.dedup();
+        meshes.resize(meshes.len().max(1), 0);
+        Raw::join(meshes.into_iter().map(|mesh| Ok(self.several[mesh].clone())))
     }
 
     fn fields(&self) -> Result<Vec<Field>> {
@@ -87,20 +118,14 @@ impl Source for File {
     }
 
     fn values(&self, step: usize, field: &str) -> Result<Values> {
-        let views: Vec<&View> = self.views(Some(field)).collect();
-        // A step comes as several views where the mesh is partitioned.
-        let parts = views.chunk_by(|a, b| (a.step, a.time) == (b.step, b.time)).nth(step);
-        let parts = parts.ok_or_else(|| Error::in_file(&self.path, format!("\"{field}\" has no step {step}")))?;
-        let components = parts[0].field.components;
-        let mut values = vec![f64::NAN; self.contents.points * components];
-        for view in parts.iter().filter(|view| view.field.components == components) {
-            let filled = self.fill(view, &self.bytes_of(view)?, &mut values);
-            filled.map_err(|error| error.context(format!("{}: in the view \"{field}\"", self.path.display())))?;
+        let views = self.step(step, Some(field));
+        if views.is_empty() {
+            return Err(Error::in_file(&self.path, format!("\"{field}\" has no step {step}")));
         }
-        Ok(Values { values, components, points: None })
+        Values::join(views.chunk_by(|a, b| a.mesh == b.mesh).map(|views| self.values_on_mesh(views)))
     }
 
-    fn file(&self, _: usize) -> PathBuf {
+    fn file(&self, _: usize, _: &str) -> PathBuf {
         self.path.clone()
     }
 }

@@ -16,8 +16,8 @@ pub struct Contents {
     pub version: f64,
     pub binary: bool,
     pub big_endian: bool,
-    pub points: usize,
-    pub tags: Tags,
+    /// The nodes' tags in each mesh. A file has several meshes if Gmsh has appended a view with its own.
+    pub tags: Vec<Tags>,
     pub views: Vec<View>,
 }
 
@@ -29,6 +29,8 @@ pub struct View {
     pub count: usize,
     pub tag_size: usize,
     pub bytes: Range<usize>,
+    /// The mesh that it belongs to, which is the last one before it.
+    pub mesh: usize,
 }
 
 /// From node tags to indices: a table while the tags stay near the count of nodes, a map beyond.
@@ -61,15 +63,19 @@ struct Parser<'a> {
     /// The bytes of a count in a binary file.
     size: usize,
     contents: Contents,
+    /// The mesh being read, and its nodes' tags.
     raw: Raw,
+    tags: Tags,
+    earlier: Vec<Raw>,
     /// The physical groups of each entity, by dimension and tag.
     entities: HashMap<(i64, i64), Vec<i64>>,
     places: HashMap<Vec<i64>, u32>,
 }
 
-pub fn parse(bytes: &[u8]) -> Result<(Raw, Contents)> {
-    let (contents, raw, entities, places) = Default::default();
-    let mut parser = Parser { scanner: Scanner::new(bytes), size: 8, contents, raw, entities, places };
+/// The file's meshes, of which there is at least one.
+pub fn parse(bytes: &[u8]) -> Result<(Vec<Raw>, Contents)> {
+    let (contents, raw, tags, earlier, entities, places) = Default::default();
+    let mut parser = Parser { scanner: Scanner::new(bytes), size: 8, contents, raw, tags, earlier, entities, places };
     parser.scanner.at = find(bytes, b"$MeshFormat").ok_or_else(|| {
         Error::input("this is not a Gmsh mesh: it has no $MeshFormat").help("save it from Gmsh in version 2.2 or 4.1")
     })?;
@@ -81,12 +87,23 @@ pub fn parse(bytes: &[u8]) -> Result<(Raw, Contents)> {
             parser.section(&text::decode(name))?;
         }
     }
-    parser.contents.points = parser.raw.points.len();
-    Ok((parser.raw, parser.contents))
+    parser.finish_mesh();
+    Ok((parser.earlier, parser.contents))
 }
 
 impl Parser<'_> {
+    fn finish_mesh(&mut self) {
+        let next = Raw { names: self.raw.names.clone(), ..Raw::default() };
+        self.earlier.push(std::mem::replace(&mut self.raw, next));
+        self.contents.tags.push(std::mem::take(&mut self.tags));
+        self.places.clear();
+    }
+
     fn section(&mut self, name: &str) -> Result<()> {
+        let has_view = self.contents.views.last().is_some_and(|view| view.mesh == self.earlier.len());
+        if matches!(name, "Nodes" | "ParametricNodes") && has_view && self.raw.cells.len() > 0 {
+            self.finish_mesh();
+        }
         let end = format!("$End{name}");
         let old = self.contents.version < 3.0;
         match name {
@@ -212,7 +229,7 @@ impl Parser<'_> {
 
     fn reserve_nodes(&mut self, count: usize) {
         self.raw.points.reserve(count);
-        let tags = &mut self.contents.tags.near;
+        let tags = &mut self.tags.near;
         tags.resize(tags.len().max(2 * (self.raw.points.len() + count) + 2), u32::MAX);
     }
 
@@ -222,7 +239,7 @@ impl Parser<'_> {
     }
 
     fn node_tag(&mut self, size: usize, index: usize) -> Result<()> {
-        self.contents.tags.insert(self.scanner.integer(size)?, index as u32);
+        self.tags.insert(self.scanner.integer(size)?, index as u32);
         Ok(())
     }
 
@@ -286,7 +303,7 @@ impl Parser<'_> {
         for _ in 0..kind.nodes {
             let tag = self.scanner.integer(size)?;
             let missing = || self.scanner.error(format!("an element uses node {tag}, which the file does not list"));
-            nodes.push(self.contents.tags.get(tag).ok_or_else(missing)?);
+            nodes.push(self.tags.get(tag).ok_or_else(missing)?);
         }
         if !order.is_empty() {
             let read = nodes.split_off(start);
@@ -359,7 +376,7 @@ impl Parser<'_> {
         // Writers differ on whether a binary tag has four bytes or eight.
         let tag_size = if bytes.len() >= count * (8 + 8 * components) && count > 1 { 8 } else { 4 };
         let (field, time) = (Field { name, components, nodal }, reals.first().copied().unwrap_or(0.0));
-        self.contents.views.push(View { field, time, step, count, tag_size, bytes });
+        self.contents.views.push(View { field, time, step, count, tag_size, bytes, mesh: self.earlier.len() });
         Ok(())
     }
 }

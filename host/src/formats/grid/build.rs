@@ -6,6 +6,7 @@ use std::path::Path;
 use fidelift_plugin::{Error, Mesh, Result};
 
 use super::groups::{self, Tagged};
+use super::high_order::{self, Subdivision};
 use super::user::UserMesh;
 use super::{Grid, NONE, coincident, simplex};
 use crate::formats::Raw;
@@ -13,13 +14,32 @@ use crate::formats::cells::{Cells, Kind, Point, length, minus};
 
 /// Past this, a cube of a length could overflow.
 const LARGEST_COORDINATE: f64 = 1e60;
+/// Straightening an edge matters if it bulges by more than this share of its length.
+const NOTABLE_BULGE: f64 = 0.01;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
     /// Outputs leave out the points that no cell uses.
     Solving,
     /// Outputs keep every point, so that they line up with the user's own arrays.
-    Results,
+    Results(Treatment),
+}
+
+/// How the points of a result file become nodes.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Treatment {
+    /// Whether duplicated points stay apart, because the field jumps between them.
+    pub keeps_jumps: bool,
+    /// Whether cells of higher order are read by their corners. Models saved by release 1.0.0 have such meshes.
+    pub corners_only: bool,
+}
+
+impl Treatment {
+    pub const ALL: [Self; 3] = [
+        Self { keeps_jumps: false, corners_only: false },
+        Self { keeps_jumps: true, corners_only: false },
+        Self { keeps_jumps: false, corners_only: true },
+    ];
 }
 
 /// The cells of the highest dimension, counted as the file has them.
@@ -40,8 +60,7 @@ impl Census {
             *kinds.entry(kind).or_insert(0) += 1;
         }
         for (kind, count) in kinds {
-            let nodes =
-                if usize::from(kind.nodes) > kind.shape.corners() { kind.nodes.to_string() } else { String::new() };
+            let nodes = if kind.is_high_order() { kind.nodes.to_string() } else { String::new() };
             *census.cell_types.entry(format!("{}{nodes}", kind.shape.name())).or_default() += count;
         }
         census
@@ -51,6 +70,8 @@ impl Census {
 pub struct Built {
     pub grid: Grid,
     pub census: Census,
+    /// The points that cells use, but that are no nodes of the mesh.
+    pub dropped: Vec<usize>,
     /// For each point of the file its node in the mesh, or [`NONE`].
     node_of: Vec<u32>,
 }
@@ -59,7 +80,9 @@ impl Built {
     pub fn new(raw: Raw, path: &Path, purpose: Purpose) -> Result<Self> {
         let mut built = build(raw, purpose).map_err(|error| error.context(path.display()))?;
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        built.grid.notices.iter_mut().for_each(|notice| *notice = format!("{name}: {notice}"));
+        for remark in built.grid.notices.iter_mut().chain(&mut built.grid.warnings) {
+            *remark = format!("{name}: {remark}");
+        }
         built.grid.mesh.name = name.into_owned();
         Ok(built)
     }
@@ -79,12 +102,23 @@ fn build(mut raw: Raw, purpose: Purpose) -> Result<Built> {
     }
     let mut first = coincident::first_at_position(&raw.points, &used);
     let merged = |first: &[u32]| (0..).zip(first).filter(|&(index, &other)| other < index).count();
-    let slits = match merged(&first) {
-        0 => 0,
-        _ => coincident::keep_slits(&mut first, &cells, &marks(raw.points.len(), &facets.cells.nodes)),
+    let treatment = match purpose {
+        Purpose::Solving => Treatment { keeps_jumps: false, corners_only: true },
+        Purpose::Results(treatment) => treatment,
     };
-    let repeats = coincident::repeated_cells(&cells, &first);
-    let Split { mut simplices, starts, flat } = split(&raw.points, &cells, dimension, &first, &repeats);
+    // Cells in several pieces are known as one only while their points are merged.
+    let repeats_if_merged = treatment.keeps_jumps.then(|| coincident::repeated_cells(&cells, &first));
+    let (mut slits, mut jumps) = (0, 0);
+    if treatment.keeps_jumps {
+        jumps = coincident::keep_all_apart(&mut first, &raw.ghost_points);
+    } else if merged(&first) > 0 {
+        slits = coincident::keep_slits(&mut first, &cells, &marks(raw.points.len(), &facets.cells.nodes));
+    }
+    let repeats = repeats_if_merged.unwrap_or_else(|| coincident::repeated_cells(&cells, &first));
+    let subdivision = if treatment.corners_only { None } else { Subdivision::of(&cells, &raw.points) };
+    let is_divided = subdivision.is_some();
+    let Split { mut simplices, starts, flat } =
+        split(&raw.points, &cells, &subdivision.unwrap_or_default(), &first, &repeats);
     if simplices.is_empty() {
         return Err(Error::input("every cell is flat, with no length, area or volume"));
     }
@@ -101,11 +135,25 @@ fn build(mut raw: Raw, purpose: Purpose) -> Result<Built> {
     let (points, node_of) = renumber(&raw.points, &mut simplices, &first);
     let mut mesh = Mesh::new(dimension, points, simplices);
     mesh.regions = groups::regions(&raw, dimension, &membership, &starts, &repeats);
-    mesh.boundaries = groups::boundaries(&raw, dimension, &facets, &node_of);
+    let of_facets = is_divided.then(|| Subdivision::of(&facets.cells, &raw.points)).flatten();
+    mesh.boundaries = groups::boundaries(&raw, dimension, &facets, &node_of, &of_facets.unwrap_or_default());
+    let dropped = (0..used.len()).filter(|&point| used[point] && node_of[point] == NONE).collect();
 
-    let curved = cells.kinds.iter().filter(|kind| usize::from(kind.nodes) > kind.shape.corners()).count();
+    let curved = cells.kinds.iter().filter(|kind| kind.is_high_order()).count();
+    let mut warnings = Vec::new();
+    if !is_divided && let bulge @ NOTABLE_BULGE.. = high_order::bulge(&cells, &raw.points) {
+        let share = 100.0 * bulge;
+        warnings.push(format!(
+            "curved edges are taken as straight, which moves them by up to {share:.1} % of their length"
+        ));
+    }
     let notices = [
-        (curved, "cells of second or higher order are read by their corners"),
+        (
+            if is_divided { curved } else { 0 },
+            "cells of second or higher order are split into linear ones on all their nodes",
+        ),
+        (if is_divided { 0 } else { curved }, "cells of second or higher order are read by their corners"),
+        (jumps, "duplicated points were kept apart, as the field jumps between them"),
         (if raw.in_pieces { 0 } else { merged(&first) }, "duplicated points were merged"),
         (slits, "duplicated points on named boundaries were kept apart, as a slit"),
         (if raw.in_pieces { 0 } else { unused }, "points belong to no cell, and take no part"),
@@ -117,14 +165,14 @@ fn build(mut raw: Raw, purpose: Purpose) -> Result<Built> {
 
     let shown: Vec<u32> = match purpose {
         _ if raw.in_pieces => first,
-        Purpose::Results => (0..used.len() as u32).collect(),
+        Purpose::Results(_) => (0..used.len() as u32).collect(),
         Purpose::Solving => (0..).zip(used).map(|(index, used)| if used { index } else { NONE }).collect(),
     };
     let same_nodes = (0..).zip(&shown).filter(|&(index, &other)| index == other).count() == mesh.node_count();
     let same_cells = cells.kinds.iter().all(|kind| usize::from(kind.nodes) == dimension + 1);
     let user = (!same_nodes || !same_cells)
         .then(|| UserMesh::new(&mesh, &raw.points, without(&cells, &repeats), &node_of, &shown));
-    Ok(Built { grid: Grid { mesh, notices, user }, census, node_of })
+    Ok(Built { grid: Grid { mesh, notices, warnings, user }, census, dropped, node_of })
 }
 
 fn marks(count: usize, indices: &[u32]) -> Vec<bool> {
@@ -168,7 +216,15 @@ struct Split {
     flat: usize,
 }
 
-fn split(points: &[Point], cells: &Cells, dimension: usize, first: &[u32], repeats: &[(usize, usize)]) -> Split {
+fn split(
+    points: &[Point],
+    cells: &Cells,
+    subdivision: &Subdivision,
+    first: &[u32],
+    repeats: &[(usize, usize)],
+) -> Split {
+    let dimension = cells.kinds[0].shape.dimension();
+    let mut merged = Vec::new();
     let mut simplices = Vec::with_capacity(cells.nodes.len());
     let mut starts = Vec::with_capacity(cells.len() + 1);
     let mut flat = 0;
@@ -179,17 +235,17 @@ fn split(points: &[Point], cells: &Cells, dimension: usize, first: &[u32], repea
         if repeated.next_if_eq(&index).is_some() {
             continue;
         }
-        let mut corners = [0; 8];
-        let corners = &mut corners[..kind.shape.corners()];
-        corners.iter_mut().zip(nodes).for_each(|(corner, &node)| *corner = first[node as usize]);
-        kind.shape.split_cell(corners, points, &mut |part| {
+        merged.clear();
+        merged.extend(nodes.iter().map(|&node| first[node as usize]));
+        let mut keep = |part: &[u32]| {
             let size = simplex(dimension).measure(part, points);
             let edge = |&node: &u32| length(minus(points[node as usize], points[part[0] as usize]));
             // Against the product of its edges, so that a thin boundary layer is not taken for flat.
             if size > 1e-14 * part[1..].iter().map(edge).product::<f64>() {
                 simplices.extend_from_slice(part);
             }
-        });
+        };
+        subdivision.parts(kind, &merged, &mut |shape, corners| shape.split_cell(corners, points, &mut keep));
         flat += usize::from(simplices.len() == before);
     }
     starts.push((simplices.len() / (dimension + 1)) as u32);

@@ -65,6 +65,21 @@ pub fn keep_slits(first: &mut [u32], cells: &Cells, on_boundary: &[bool]) -> usi
     kept
 }
 
+/// Undoes the merging of all points but the ghosts, and counts the points that stay apart.
+pub fn keep_all_apart(first: &mut [u32], is_ghost: &[bool]) -> usize {
+    let is_ghost = |point: u32| is_ghost.get(point as usize) == Some(&true);
+    let mut has_owner: Vec<bool> = (0..first.len() as u32).map(|point| !is_ghost(point)).collect();
+    let mut kept = 0;
+    for (index, other) in (0..).zip(first) {
+        // The first owner at a position joins the ghosts that came before it.
+        if *other < index && !is_ghost(index) && std::mem::replace(&mut has_owner[*other as usize], true) {
+            *other = index;
+            kept += 1;
+        }
+    }
+    kept
+}
+
 /// Each cell that repeats an earlier one, with that one, in ascending order.
 pub fn repeated_cells(cells: &Cells, first: &[u32]) -> Vec<(usize, usize)> {
     // A sum of scrambled corners ignores their order, and lets a clean mesh off with one sort.

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use fidelift_plugin::{Boundary, Region};
 
 use super::NONE;
+use super::high_order::Subdivision;
 use crate::formats::Raw;
 use crate::formats::cells::Cells;
 
@@ -57,13 +58,21 @@ pub fn regions(
 }
 
 /// Facets that touch a point outside the mesh are left out.
-pub fn boundaries(raw: &Raw, dimension: usize, facets: &Tagged, node_of: &[u32]) -> Vec<Boundary> {
+pub fn boundaries(
+    raw: &Raw,
+    dimension: usize,
+    facets: &Tagged,
+    node_of: &[u32],
+    subdivision: &Subdivision,
+) -> Vec<Boundary> {
     let mut members = vec![Vec::new(); raw.memberships.len()];
     for ((kind, nodes), &place) in facets.cells.iter().zip(&facets.membership) {
-        let corners: Vec<u32> = nodes[..kind.shape.corners()].iter().map(|&node| node_of[node as usize]).collect();
-        if !corners.contains(&NONE) {
-            kind.shape.split(&corners, &mut |facet| members[place as usize].extend(facet));
-        }
+        let nodes: Vec<u32> = nodes.iter().map(|&node| node_of[node as usize]).collect();
+        subdivision.parts(kind, &nodes, &mut |shape, corners| {
+            if !corners.contains(&NONE) {
+                shape.split(corners, &mut |facet| members[place as usize].extend(facet));
+            }
+        });
     }
     let boundary = |(name, facets): (String, Vec<u32>)| {
         let mut seen = HashSet::new();

@@ -3,12 +3,13 @@
 mod build;
 mod coincident;
 mod groups;
+mod high_order;
 mod user;
 
 use fidelift_plugin::{Mesh, Series};
 use serde::{Deserialize, Serialize};
 
-pub use build::{Built, Purpose};
+pub use build::{Built, Purpose, Treatment};
 use user::UserMesh;
 
 use super::cells::{Cells, Kind, Point, Shape};
@@ -21,13 +22,16 @@ pub struct Grid {
     pub mesh: Mesh,
     /// What was mended or left out, each as a sentence that names the file.
     pub notices: Vec<String>,
+    /// What reading changed that may matter. A model file does not keep these.
+    #[serde(skip)]
+    pub warnings: Vec<String>,
     /// Absent where the user's mesh is `mesh` itself.
     user: Option<UserMesh>,
 }
 
 impl From<Mesh> for Grid {
     fn from(mesh: Mesh) -> Self {
-        Self { mesh, notices: Vec::new(), user: None }
+        Self { mesh, notices: Vec::new(), warnings: Vec::new(), user: None }
     }
 }
 

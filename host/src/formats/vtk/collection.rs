@@ -1,5 +1,6 @@
 //! Files that list others: a PVD's steps and parts, and a PVTU's pieces.
 
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
 use fidelift_plugin::{Error, Result};
@@ -13,11 +14,13 @@ pub struct Collection {
     series: bool,
     /// Each step's time and files.
     steps: Vec<(f64, Vec<PathBuf>)>,
+    /// Each step's arrays, if the steps differ in their nodal fields. `None` for a step that cannot be read.
+    fields: Vec<Option<Vec<Field>>>,
 }
 
 impl Collection {
     pub fn open(path: &Path) -> Result<Self> {
-        let collection = Self::parse(path, &text::read(path)?).map_err(|error| error.context(path.display()))?;
+        let mut collection = Self::parse(path, &text::read(path)?).map_err(|error| error.context(path.display()))?;
         for (time, files) in &collection.steps {
             if let Some(file) = files.iter().find(|file| !file.exists()) {
                 let what = if collection.series { format!("the step file for time {time}") } else { "a piece".into() };
@@ -25,7 +28,42 @@ impl Collection {
                     .help("copy the listed files along with it, or take that entry out"));
             }
         }
+        if !collection.seems_uniform() {
+            collection.fields = (0..collection.steps.len()).map(|step| collection.fields_at(step).ok()).collect();
+        }
         Ok(collection)
+    }
+
+    /// Whether all steps hold the same nodal fields, going by those that differ if any do: FEniCSx lists the bare
+    /// mesh first, and each field as a step of its own. Opening every file would double the time to read a series.
+    fn seems_uniform(&self) -> bool {
+        let count = self.steps.len();
+        let repeats_time = |&step: &usize| step > 0 && self.steps[step].0 == self.steps[step - 1].0;
+        let suspects = (0..count).filter(|step| count > 1 && (*step < 2 || *step == count - 1 || repeats_time(step)));
+        let nodal = |fields: Vec<Field>| fields.into_iter().filter(|field| field.nodal).map(|field| field.name);
+        let mut names = suspects.filter_map(|step| Some(nodal(self.fields_at(step).ok()?).collect::<BTreeSet<_>>()));
+        let first = names.next();
+        names.all(|names| Some(names) == first)
+    }
+
+    fn fields_at(&self, step: usize) -> Result<Vec<Field>> {
+        Ok(self.parts(step).map(|part| part?.fields()).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// The listed steps that hold a field; by default, the one that the last step ends with.
+    fn steps_with(&self, field: Option<&str>) -> Vec<usize> {
+        let last = self.fields.iter().flatten().flatten().rfind(|field| field.nodal);
+        let name = field.or(last.map(|field| field.name.as_str()));
+        let holds = |&step: &usize| match (self.fields.get(step), name) {
+            (Some(Some(fields)), Some(name)) => fields.iter().any(|field| field.nodal && field.name == name),
+            _ => true,
+        };
+        (0..self.steps.len()).filter(holds).collect()
+    }
+
+    /// The place in the list of one of a field's steps.
+    fn listed(&self, step: usize, field: Option<&str>) -> usize {
+        if self.fields.is_empty() { step } else { self.steps_with(field).get(step).copied().unwrap_or(0) }
     }
 
     fn parse(path: &Path, text: &str) -> Result<Self> {
@@ -53,7 +91,7 @@ impl Collection {
             return Err(Error::input("the file lists no steps or pieces"));
         }
         let steps = steps.into_iter().map(|(time, parts)| (time, parts.into_iter().map(|part| part.1).collect()));
-        Ok(Self { path: path.to_owned(), series, steps: steps.collect() })
+        Ok(Self { path: path.to_owned(), series, steps: steps.collect(), fields: Vec::new() })
     }
 
     /// A series may list pieces, but no more, so no list can include itself.
@@ -76,24 +114,33 @@ impl Source for Collection {
         if self.series { "PVD" } else { "PVTU" }.to_owned()
     }
 
-    fn mesh(&self, step: usize, _: Option<&str>) -> Result<Raw> {
-        Raw::join(self.parts(step).map(|part| part?.mesh(0, None)))
+    fn mesh(&self, step: usize, field: Option<&str>) -> Result<Raw> {
+        Raw::join(self.parts(self.listed(step, field)).map(|part| part?.mesh(0, None)))
     }
 
     fn fields(&self) -> Result<Vec<Field>> {
-        Ok(self.parts(0).map(|part| part?.fields()).collect::<Result<Vec<_>>>()?.concat())
+        if self.fields.is_empty() {
+            self.fields_at(0)
+        } else {
+            Ok(self.fields.iter().flatten().flatten().cloned().collect())
+        }
     }
 
-    fn times(&self, _: Option<&str>) -> Vec<f64> {
-        self.steps.iter().map(|step| step.0).collect()
+    fn times(&self, field: Option<&str>) -> Vec<f64> {
+        self.steps_with(field).into_iter().map(|step| self.steps[step].0).collect()
+    }
+
+    fn times_without(&self, field: &str) -> usize {
+        let distinct = |times: Vec<f64>| times.into_iter().map(f64::to_bits).collect::<HashSet<_>>().len();
+        distinct(self.steps.iter().map(|step| step.0).collect()) - distinct(self.times(Some(field)))
     }
 
     fn values(&self, step: usize, field: &str) -> Result<Values> {
-        Values::join(self.parts(step).map(|part| part?.values(0, field)))
+        Values::join(self.parts(self.listed(step, Some(field))).map(|part| part?.values(0, field)))
     }
 
-    fn file(&self, step: usize) -> PathBuf {
-        match &self.steps[step].1[..] {
+    fn file(&self, step: usize, field: &str) -> PathBuf {
+        match &self.steps[self.listed(step, Some(field))].1[..] {
             [only] => only.clone(),
             _ => self.path.clone(),
         }

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use fidelift_plugin::{Error, Result};
 
-use super::{Arrays, GHOSTS};
-use crate::formats::scan::{Scalar, Scanner, TRUNCATED};
+use super::{Arrays, GHOST_CELL, GHOST_POINT, GHOSTS, ghosts};
+use crate::formats::scan::{Scalar, Scanner, TRUNCATED, unsigned};
 use crate::formats::source::tag_array;
-use crate::formats::{Field, Raw, Source, Values, text};
+use crate::formats::{Field, Outline, Raw, Source, Values, text};
 
 #[derive(Default)]
 pub struct Legacy {
@@ -24,9 +24,7 @@ struct Header(Vec<String>);
 
 impl Header {
     fn read(scanner: &mut Scanner) -> Result<Self> {
-        while scanner.more() && scanner.rest().starts_with(b"METADATA") {
-            while !scanner.line().is_empty() {}
-        }
+        scanner.more();
         let words: Vec<String> = scanner.line().split_whitespace().map(unescape).collect();
         if words.is_empty() { Err(Error::input(TRUNCATED)) } else { Ok(Self(words)) }
     }
@@ -49,6 +47,46 @@ impl Header {
     }
 }
 
+/// Reads `count` values of the type that a header names. Text gives none, as no field needs it.
+fn values(scanner: &mut Scanner, header: &Header, type_at: usize, count: usize) -> Result<Vec<f64>> {
+    match header.word(type_at).to_lowercase().as_str() {
+        "bit" if scanner.binary => {
+            let bytes = scanner.take(count.div_ceil(8))?;
+            Ok((0..count).map(|bit| f64::from(bytes[bit / 8] >> (7 - bit % 8) & 1)).collect())
+        }
+        "bit" => scanner.array(Scalar::Unsigned(1), count),
+        "string" | "utf8_string" if scanner.binary => {
+            for _ in 0..count {
+                // The first two bits say whether the length takes 8, 4, 2 or 1 bytes.
+                let size = 8 >> (scanner.rest().first().ok_or_else(|| Error::input(TRUNCATED))? >> 6);
+                let length = unsigned(scanner.take(size)?, true) & (u64::MAX >> (66 - 8 * size));
+                scanner.take(length as usize)?;
+            }
+            Ok(Vec::new())
+        }
+        "string" | "utf8_string" | "variant" => {
+            (0..count.min(scanner.rest().len())).for_each(|_| drop(scanner.line()));
+            Ok(Vec::new())
+        }
+        _ => scanner.array(header.scalar(type_at)?, count),
+    }
+}
+
+/// Passes over what may follow an array, up to an empty line. A component with no name also has an empty line.
+fn skip_metadata(scanner: &mut Scanner, components: usize) {
+    if !scanner.rest().trim_ascii_start().starts_with(b"METADATA") {
+        return;
+    }
+    scanner.more();
+    loop {
+        match scanner.line().as_str() {
+            "" => return,
+            "COMPONENT_NAMES" => (0..components.min(scanner.rest().len())).for_each(|_| drop(scanner.line())),
+            _ => {}
+        }
+    }
+}
+
 fn unescape(word: &str) -> String {
     let mut parts = word.split('%');
     let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
@@ -66,9 +104,13 @@ impl Legacy {
         let mut legacy = Self { path: path.to_owned(), ..Self::default() };
         legacy.parse(&mut Scanner::new(&text::bytes(path)?)).map_err(|error| error.context(path.display()))?;
         let scalars = || legacy.data.iter().filter(|(field, _)| !field.nodal && field.components == 1);
-        let ghosts = scalars().find(|(field, _)| GHOSTS.contains(&&*field.name)).map(|data| &data.1);
+        let marked = |nodal: bool, bits: u8| {
+            let found = legacy.data.iter().find(|(field, _)| field.nodal == nodal && GHOSTS.contains(&&*field.name));
+            found.map_or(Vec::new(), |(field, values)| ghosts(&field.name, values, bits))
+        };
+        legacy.arrays.ghost_cells = marked(false, GHOST_CELL);
+        legacy.arrays.ghost_points = marked(true, GHOST_POINT);
         let tags = tag_array(scalars().map(|(field, values)| (values, &*field.name)));
-        legacy.arrays.ghosts = ghosts.cloned().unwrap_or_default();
         legacy.arrays.tags = tags.cloned().unwrap_or_default();
         Ok(legacy)
     }
@@ -78,11 +120,15 @@ impl Legacy {
         if !scanner.line().to_lowercase().starts_with("# vtk") {
             return Err(Error::input("this is not a VTK file: it does not start with \"# vtk DataFile\""));
         }
-        scanner.line();
-        scanner.binary = Header::read(scanner)?.word(0).eq_ignore_ascii_case("binary");
+        let title = scanner.line();
+        // Tools that strip dates from a file take the title's line with them.
+        let is_untitled = scanner.rest().trim_ascii_start().starts_with(b"DATASET");
+        let encoding = if is_untitled { title } else { Header::read(scanner)?.word(0).to_owned() };
+        scanner.binary = encoding.eq_ignore_ascii_case("binary");
         scanner.big_endian = true;
         while let Ok(header) = Header::read(scanner) {
             self.block(scanner, &header)?;
+            skip_metadata(scanner, 3);
         }
         if self.arrays.types.is_empty() && !self.arrays.ends.is_empty() { Err(Error::input(TRUNCATED)) } else { Ok(()) }
     }
@@ -90,8 +136,9 @@ impl Legacy {
     fn block(&mut self, scanner: &mut Scanner, header: &Header) -> Result<()> {
         let keyword = header.word(0).to_uppercase();
         let tuples = self.section.map_or(0, |section| section.1);
-        let mut attribute = |scanner: &mut Scanner, scalar, components| {
-            self.attribute(scanner, header.word(1), scalar, components, tuples)
+        let mut attribute = |scanner: &mut Scanner, type_at: usize, components: usize| {
+            let values = values(scanner, header, type_at, components.saturating_mul(tuples));
+            self.attribute(scanner, header.word(1), values, components)
         };
         match &*keyword {
             "DATASET" if ["UNSTRUCTURED_GRID", "POLYDATA"].contains(&&*header.word(1).to_uppercase()) => {}
@@ -111,14 +158,17 @@ impl Legacy {
                 {
                     Header::read(scanner)?;
                 }
-                attribute(scanner, header.scalar(2)?, header.count(3).unwrap_or(1))?;
+                attribute(scanner, 2, header.count(3).unwrap_or(1))?;
             }
-            "VECTORS" | "NORMALS" => attribute(scanner, header.scalar(2)?, 3)?,
-            "TENSORS" => attribute(scanner, header.scalar(2)?, 9)?,
-            "TENSORS6" => attribute(scanner, header.scalar(2)?, 6)?,
-            "GLOBAL_IDS" | "PEDIGREE_IDS" | "EDGE_FLAGS" => attribute(scanner, header.scalar(2)?, 1)?,
-            "TEXTURE_COORDINATES" => attribute(scanner, header.scalar(3)?, header.count(2)?)?,
-            "COLOR_SCALARS" => attribute(scanner, Scalar::Unsigned(1), header.count(2)?)?,
+            "VECTORS" | "NORMALS" => attribute(scanner, 2, 3)?,
+            "TENSORS" => attribute(scanner, 2, 9)?,
+            "TENSORS6" => attribute(scanner, 2, 6)?,
+            "GLOBAL_IDS" | "PEDIGREE_IDS" | "EDGE_FLAGS" => attribute(scanner, 2, 1)?,
+            "TEXTURE_COORDINATES" => attribute(scanner, 3, header.count(2)?)?,
+            "COLOR_SCALARS" => {
+                let values = scanner.array(Scalar::Unsigned(1), header.count(2)?.saturating_mul(tuples));
+                self.attribute(scanner, header.word(1), values, header.count(2)?)?;
+            }
             "LOOKUP_TABLE" => drop(scanner.array(Scalar::Unsigned(1), header.count(2)?.saturating_mul(4))?),
             "FIELD" => (0..header.count(2)?).try_for_each(|_| self.field_array(scanner))?,
             _ => return Err(header.damaged()),
@@ -132,22 +182,13 @@ impl Legacy {
             return Ok(());
         }
         let (components, tuples) = (header.count(1)?, header.count(2)?);
-        if header.word(3) == "string" && !scanner.binary {
-            (0..components.saturating_mul(tuples).min(scanner.rest().len())).for_each(|_| drop(scanner.line()));
-            return Ok(());
-        }
-        self.attribute(scanner, header.word(0), header.scalar(3)?, components, tuples)
+        let values = values(scanner, &header, 3, components.saturating_mul(tuples));
+        self.attribute(scanner, header.word(0), values, components)
     }
 
-    fn attribute(
-        &mut self,
-        scanner: &mut Scanner,
-        name: &str,
-        scalar: Scalar,
-        width: usize,
-        tuples: usize,
-    ) -> Result<()> {
-        let values = scanner.array(scalar, width.saturating_mul(tuples));
+    /// Keeps an array that has just been read.
+    fn attribute(&mut self, scanner: &mut Scanner, name: &str, values: Result<Vec<f64>>, width: usize) -> Result<()> {
+        skip_metadata(scanner, width);
         let values = values.map_err(|error| error.context(format!("in the array \"{name}\"")))?;
         match (self.section, values.first()) {
             (Some((nodal, _)), Some(_)) => {
@@ -162,7 +203,10 @@ impl Legacy {
     fn cells(&mut self, scanner: &mut Scanner, header: &Header) -> Result<()> {
         let Arrays { connectivity, ends, .. } = &mut self.arrays;
         if scanner.rest().trim_ascii_start().starts_with(b"OFFSETS") {
-            let mut array = |count| Header::read(scanner)?.scalar(1).and_then(|scalar| scanner.array(scalar, count));
+            let mut array = |count| {
+                let header = Header::read(scanner)?;
+                values(scanner, &header, 1, count).inspect(|_| skip_metadata(scanner, 1))
+            };
             ends.extend(array(header.count(1)?)?.iter().skip(1).map(|end| end + connectivity.len() as f64));
             connectivity.extend(array(header.count(2)?)?);
             return Ok(());
@@ -198,11 +242,13 @@ impl Source for Legacy {
         let found = self.data.iter().find(|(field, _)| field.nodal && field.name == name);
         let (field, values) =
             found.ok_or_else(|| Error::in_file(&self.path, format!("there is no field \"{name}\"")))?;
-        let points = Some(self.arrays.points.as_chunks().0.to_vec());
-        Ok(Values { values: values.clone(), components: field.components, points })
+        let ghosts = self.arrays.ghost_cells.iter().filter(|&&is_ghost| is_ghost).count();
+        let cells = self.arrays.ends.len().saturating_sub(ghosts);
+        let outline = Some(Outline { points: self.arrays.points.as_chunks().0.to_vec(), cells });
+        Ok(Values { values: values.clone(), components: field.components, outline })
     }
 
-    fn file(&self, _: usize) -> PathBuf {
+    fn file(&self, _: usize, _: &str) -> PathBuf {
         self.path.clone()
     }
 }

@@ -17,6 +17,16 @@ use super::Raw;
 use super::source::indices;
 
 const GHOSTS: [&str; 2] = ["vtkGhostType", "vtkGhostLevels"];
+/// The bits of `vtkGhostType` for a cell that is a duplicate, refined or hidden. The others describe its neighbours.
+const GHOST_CELL: u8 = 1 | 8 | 32;
+/// The bits for a point that is a duplicate or hidden.
+const GHOST_POINT: u8 = 1 | 2;
+
+/// Which cells or points an array of [`GHOSTS`] marks. In the older `vtkGhostLevels`, every level but 0 is a ghost.
+fn ghosts(name: &str, values: &[f64], bits: u8) -> Vec<bool> {
+    let bits = if name == GHOSTS[0] { bits } else { u8::MAX };
+    values.iter().map(|&flags| flags as u8 & bits != 0).collect()
+}
 
 /// A grid's arrays, which all VTK formats share.
 #[derive(Default)]
@@ -26,7 +36,8 @@ struct Arrays {
     /// Where each cell ends in `connectivity`.
     ends: Vec<f64>,
     types: Vec<f64>,
-    ghosts: Vec<f64>,
+    ghost_cells: Vec<bool>,
+    ghost_points: Vec<bool>,
     tags: Vec<f64>,
 }
 
@@ -35,18 +46,20 @@ impl Arrays {
         if self.ends.len() != self.types.len() {
             return Err(Error::input(format!("{} cells have {} types", self.ends.len(), self.types.len())));
         }
-        let mut raw = Raw { points: self.points.as_chunks().0.to_vec(), ..Raw::default() };
+        let mut raw = Raw {
+            points: self.points.as_chunks().0.to_vec(),
+            ghost_points: self.ghost_points.clone(),
+            ..Raw::default()
+        };
         let (nodes, mut start, mut tags) = (indices(&self.connectivity)?, 0, Vec::new());
         for (cell, (&end, &code)) in self.ends.iter().zip(&self.types).enumerate() {
             let nodes = nodes.get(start..end as usize).ok_or_else(|| Error::input("the cells' offsets are damaged"))?;
             start = end as usize;
-            // The other bits describe a cell's neighbours, not its owner.
-            const DUPLICATE_OR_HIDDEN: u8 = 1 | 2 | 8 | 32;
-            if self.ghosts.get(cell).is_some_and(|&flags| flags as u8 & DUPLICATE_OR_HIDDEN != 0) {
+            if self.ghost_cells.get(cell) == Some(&true) {
                 raw.ghosts += 1;
                 continue;
             }
-            raw.cells.push_vtk(code as i64, nodes)?;
+            raw.cells.push_vtk(code as i64, nodes, &raw.points)?;
             self.tags.get(cell).into_iter().for_each(|&tag| tags.resize(raw.cells.len(), tag));
         }
         raw.tag(&tags);

@@ -6,10 +6,10 @@ use fidelift_plugin::{Error, Result};
 use roxmltree::Node;
 
 use super::encoding::{Compressor, Encoding};
-use super::{Arrays, GHOSTS};
+use super::{Arrays, GHOST_CELL, GHOST_POINT, GHOSTS, ghosts};
 use crate::formats::scan::{Scalar, Scanner, TRUNCATED, find};
 use crate::formats::source::tag_array;
-use crate::formats::{Field, Raw, Source, Values, text, xml};
+use crate::formats::{Field, Outline, Raw, Source, Values, text, xml};
 
 pub struct Vtu {
     path: PathBuf,
@@ -141,6 +141,12 @@ impl Vtu {
         Ok(crate::formats::source::points(&self.read(array, piece.points)?, array.components)?.into_flattened())
     }
 
+    /// Which of a piece's `count` cells or points are ghosts; empty if it does not say.
+    fn ghosts(&self, piece: &Piece, section: &str, count: usize, bits: u8) -> Result<Vec<bool>> {
+        let found = GHOSTS.iter().find_map(|name| piece.array(section, Some(name)).ok());
+        found.map_or(Ok(Vec::new()), |array| Ok(ghosts(&array.name, &self.read(array, count)?, bits)))
+    }
+
     fn piece(&self, piece: &Piece) -> Result<Raw> {
         let cells = |name, count| self.read(piece.array("Cells", Some(name))?, count);
         let cell_data = || piece.arrays.iter().filter(|array| array.section == "CellData" && array.components == 1);
@@ -151,7 +157,8 @@ impl Vtu {
             connectivity: cells("connectivity", ends.last().map_or(0, |&end| end as usize))?,
             ends,
             types: cells("types", piece.cells)?,
-            ghosts: optional(cell_data().find(|array| GHOSTS.contains(&&*array.name)))?,
+            ghost_cells: self.ghosts(piece, "CellData", piece.cells, GHOST_CELL)?,
+            ghost_points: self.ghosts(piece, "PointData", piece.points, GHOST_POINT)?,
             tags: optional(tag_array(cell_data().map(|array| (array, &*array.name))))?,
         };
         arrays.mesh()
@@ -182,13 +189,17 @@ impl Source for Vtu {
     fn values(&self, _: usize, field: &str) -> Result<Values> {
         let piece = |piece: &Piece| {
             let array = piece.array("PointData", Some(field))?;
-            let points = Some(self.points(piece)?.as_chunks().0.to_vec());
-            Ok(Values { values: self.read(array, piece.points)?, components: array.components, points })
+            let ghosts = self.ghosts(piece, "CellData", piece.cells, GHOST_CELL)?.into_iter().filter(|&is| is).count();
+            let outline = Some(Outline {
+                points: self.points(piece)?.as_chunks().0.to_vec(),
+                cells: piece.cells.saturating_sub(ghosts),
+            });
+            Ok(Values { values: self.read(array, piece.points)?, components: array.components, outline })
         };
         Values::join(self.pieces.iter().map(piece)).map_err(|error| error.context(self.path.display()))
     }
 
-    fn file(&self, _: usize) -> PathBuf {
+    fn file(&self, _: usize, _: &str) -> PathBuf {
         self.path.clone()
     }
 }

@@ -5,15 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use fidelift_plugin::{Error, Result};
-use hdf5_reader::{Dataset, Datatype, Hdf5File, SliceInfo, SliceInfoElem};
 use roxmltree::Node;
 
-use super::pointer;
+use super::{hdf5, pointer};
 use crate::formats::scan::{Scalar, Scanner};
 use crate::formats::{text, xml};
-
-/// Deflate packs at most about a thousand bytes into one, and a value may be stored in one byte.
-const VALUES_PER_BYTE: u64 = 1100;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Item {
@@ -106,15 +102,7 @@ impl Item {
                 (scanner.binary, scanner.big_endian) = (true, *big_endian);
                 scanner.array(self.scalar, self.len()).map_err(|error| error.context(path.display()))
             }
-            Store::Hdf5 { file, dataset, slab } => {
-                let size = text::open(file)?.1;
-                // The library is given files that may be damaged in any way.
-                let read = std::panic::catch_unwind(|| hdf5(file, size, dataset, slab));
-                read.unwrap_or_else(|_| Err("its structure is damaged".into())).map_err(|error| {
-                    Error::in_file(file, format!("the dataset {dataset} cannot be read: {error}"))
-                        .help("the file may be truncated, or from another run; let the solver close it first")
-                })
-            }
+            Store::Hdf5 { file, dataset, slab } => hdf5::read(file, dataset, slab),
         }
     }
 }
@@ -128,53 +116,4 @@ fn referent<'a, 'i>(mut node: Node<'a, 'i>) -> Result<Node<'a, 'i>> {
         node = found.ok_or_else(|| Error::input(format!("the reference {} leads nowhere", path.trim())))?;
     }
     Err(Error::input("the references between DataItems go round in a circle"))
-}
-
-fn hdf5(path: &Path, size: u64, name: &str, slab: &[u64]) -> Result<Vec<f64>, Box<dyn std::error::Error>> {
-    let most = size.saturating_mul(VALUES_PER_BYTE);
-    let options = hdf5_reader::OpenOptions::default().with_max_read_bytes(most as usize);
-    let dataset = Hdf5File::open_with_options(path, options)?.dataset(name)?;
-    let (rank, mut counts) = (dataset.ndim(), dataset.shape());
-    let mut selection = SliceInfo::all(rank);
-    if !slab.is_empty() {
-        if slab.len() != 3 * rank {
-            return Err(format!("the selection does not fit its {rank} dimensions").into());
-        }
-        counts = &slab[2 * rank..];
-        for (axis, element) in selection.selections.iter_mut().enumerate() {
-            let (start, step) = (slab[axis], slab[rank + axis]);
-            let end = start.saturating_add(counts[axis].saturating_sub(1).saturating_mul(step)).saturating_add(1);
-            if end > dataset.shape()[axis] {
-                return Err(format!("the selection reaches past its shape {:?}", dataset.shape()).into());
-            }
-            *element = SliceInfoElem::Slice { start, end, step };
-        }
-    }
-    match counts.iter().fold(1, |product: u64, &count| product.saturating_mul(count)) {
-        0 => Ok(Vec::new()),
-        count if count > most => Err(format!("the header claims {count} values, more than the file can hold").into()),
-        _ => widened(&dataset, (!slab.is_empty()).then_some(&selection)),
-    }
-}
-
-fn widened(dataset: &Dataset, selection: Option<&SliceInfo>) -> Result<Vec<f64>, Box<dyn std::error::Error>> {
-    macro_rules! read {
-        ($stored:ty) => {{
-            let array = selection.map_or_else(|| dataset.read_array::<$stored>(), |part| dataset.read_slice(part))?;
-            array.iter().map(|&value| value as f64).collect()
-        }};
-    }
-    Ok(match *dataset.dtype() {
-        Datatype::FloatingPoint { size: 8, .. } => read!(f64),
-        Datatype::FloatingPoint { size: 4, .. } => read!(f32),
-        Datatype::FixedPoint { size: 8, signed: true, .. } => read!(i64),
-        Datatype::FixedPoint { size: 8, .. } => read!(u64),
-        Datatype::FixedPoint { size: 4, signed: true, .. } => read!(i32),
-        Datatype::FixedPoint { size: 4, .. } => read!(u32),
-        Datatype::FixedPoint { size: size @ (1 | 2), signed, .. } if selection.is_none() => {
-            let scalar = if signed { Scalar::Signed(size.into()) } else { Scalar::Unsigned(size.into()) };
-            scalar.decode_all(&dataset.read_native_bytes()?, cfg!(target_endian = "big"))
-        }
-        _ => return Err("its type of number is not supported".into()),
-    })
 }

@@ -1,8 +1,10 @@
 //! XDMF 2 and 3, as FEniCS, FEniCSx, meshio, OpenGeoSys and PETSc write it.
 
+mod hdf5;
 mod item;
 mod part;
 mod pointer;
+mod tags;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -21,13 +23,15 @@ pub struct Xdmf {
     path: PathBuf,
     /// Every grid in the file. Each field may have a series of its own.
     steps: Vec<Step>,
-    /// Whether the steps do not all share one array of points.
-    own_points: bool,
+    /// Whether the steps do not all share one mesh.
+    own_meshes: bool,
 }
 
 struct Step {
     time: f64,
     parts: Vec<Part>,
+    /// Whether it is a grid in no collection.
+    is_alone: bool,
 }
 
 struct Walk<'a, 'i> {
@@ -66,7 +70,7 @@ impl<'a, 'i> Walk<'a, 'i> {
         let is_list = parent.tag_name().name() != "Grid" || parent.attribute("GridType") == Some("Collection");
         if !is_list && named("Grid").next().is_none() {
             let time = times.first().copied().unwrap_or(0.0);
-            return Ok(vec![Step { time, parts: vec![Part::new(&children, self.path)?] }]);
+            return Ok(vec![Step { time, parts: vec![Part::new(&children, self.path)?], is_alone: depth <= 2 }]);
         }
         let mut steps = Vec::new();
         for grid in named("Domain").chain(named("Grid")) {
@@ -77,7 +81,8 @@ impl<'a, 'i> Walk<'a, 'i> {
             steps.iter_mut().zip(times).for_each(|(step, time)| step.time = time);
         } else if parent.tag_name().name() == "Grid" && one_time && !steps.is_empty() {
             let time = times.first().copied().unwrap_or(steps[0].time);
-            steps = vec![Step { time, parts: steps.into_iter().flat_map(|step| step.parts).collect() }];
+            steps =
+                vec![Step { time, parts: steps.into_iter().flat_map(|step| step.parts).collect(), is_alone: false }];
         }
         Ok(steps)
     }
@@ -104,9 +109,12 @@ impl Xdmf {
         match steps.map_err(|error| error.context(path.display()))? {
             steps if steps.is_empty() => Err(Error::in_file(path, "the file has no grid")),
             steps => {
-                let geometries = |step: usize| steps[step].parts.iter().map(|part| &part.geometry);
-                let own_points = (1..steps.len()).any(|step| geometries(step).ne(geometries(0)));
-                Ok(Self { path: path.to_owned(), steps, own_points })
+                let meshes = |step: usize| steps[step].parts.iter().map(|part| (&part.geometry, &part.connectivity));
+                let mut with_fields =
+                    (0..steps.len()).filter(|&step| steps[step].parts.iter().any(Part::has_nodal_field));
+                let first = with_fields.next().unwrap_or(0);
+                let own_meshes = with_fields.any(|step| meshes(step).ne(meshes(first)));
+                Ok(Self { path: path.to_owned(), steps, own_meshes })
             }
         }
     }
@@ -133,7 +141,8 @@ impl Source for Xdmf {
 
     fn mesh(&self, step: usize, field: Option<&str>) -> Result<Raw> {
         let parts = self.series(field).nth(step).into_iter().flat_map(|step| &step.parts);
-        Raw::join(parts.map(Part::mesh)).map_err(|error| error.context(self.path.display()))
+        let mesh = |part| tags::mesh(part, self.steps.iter().filter(|step| step.is_alone).flat_map(|step| &step.parts));
+        Raw::join(parts.map(mesh)).map_err(|error| error.context(self.path.display()))
     }
 
     fn fields(&self) -> Result<Vec<Field>> {
@@ -146,10 +155,10 @@ impl Source for Xdmf {
 
     fn values(&self, step: usize, field: &str) -> Result<Values> {
         let parts = self.series(Some(field)).nth(step).into_iter().flat_map(|step| &step.parts);
-        Values::join(parts.map(|part| part.values(field, self.own_points))).map_err(|e| e.context(self.path.display()))
+        Values::join(parts.map(|part| part.values(field, self.own_meshes))).map_err(|e| e.context(self.path.display()))
     }
 
-    fn file(&self, _: usize) -> PathBuf {
+    fn file(&self, _: usize, _: &str) -> PathBuf {
         self.path.clone()
     }
 }

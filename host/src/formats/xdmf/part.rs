@@ -8,7 +8,7 @@ use roxmltree::Node;
 use super::item::Item;
 use crate::formats::cells::{Cells, Point};
 use crate::formats::source::{indices, points, tag_array};
-use crate::formats::{Field, Raw, Values, xml};
+use crate::formats::{Field, Outline, Raw, Values, xml};
 
 /// XDMF's name and number, VTK's number, and the count of nodes; 0 where each cell states its own.
 const TOPOLOGIES: [(&str, u32, i64, usize); 19] = [
@@ -36,7 +36,9 @@ const TOPOLOGIES: [(&str, u32, i64, usize); 19] = [
 pub struct Part {
     topology: String,
     nodes_per_cell: Option<usize>,
-    connectivity: Item,
+    pub connectivity: Item,
+    /// The number that the connectivity gives the first point.
+    base: u32,
     /// One item of points, or one for each axis.
     pub geometry: Vec<Item>,
     axes: usize,
@@ -62,6 +64,7 @@ impl Part {
             topology: kind(topology, "TopologyType").unwrap_or_default(),
             nodes_per_cell: xml::number(topology, "NodesPerElement")?,
             connectivity: items(topology)?.remove(0),
+            base: xml::number(topology, "BaseOffset")?.unwrap_or(0),
             geometry: items(geometry)?,
             axes: kind(geometry, "GeometryType").map_or(3, |kind| kind.matches(['x', 'y', 'z']).count().clamp(1, 3)),
             attributes: Vec::new(),
@@ -100,6 +103,10 @@ impl Part {
         })
     }
 
+    pub fn has_nodal_field(&self) -> bool {
+        self.attributes.iter().any(|(field, _)| field.nodal)
+    }
+
     pub fn nodal(&self, name: &str) -> Option<&(Field, Vec<Item>)> {
         self.attributes.iter().find(|(field, _)| field.nodal && field.name == name)
     }
@@ -113,7 +120,8 @@ impl Part {
         points(&(0..count).flat_map(|i| columns.iter().map(move |axis| axis[i])).collect::<Vec<_>>(), columns.len())
     }
 
-    fn cells(&self) -> Result<Cells> {
+    /// Calls `each` after each of the file's cells with the count so far, as a polygon becomes several.
+    fn cells(&self, points: &[Point], mut each: impl FnMut(usize)) -> Result<Cells> {
         let short =
             [("tri_", "triangle_"), ("quad_", "quadrilateral_"), ("tet_", "tetrahedron_"), ("hex_", "hexahedron_")];
         let name = short.iter().fold(self.topology.clone(), |name, (short, long)| name.replace(short, long));
@@ -136,37 +144,59 @@ impl Part {
             };
             let nodes =
                 rest.split_off(..count.max(1)).ok_or_else(|| Error::input("the topology ends within a cell"))?;
-            cells.push_vtk(vtk, nodes)?;
+            let nodes = nodes.iter().map(|node| node.checked_sub(self.base)).collect::<Option<Vec<u32>>>();
+            let nodes =
+                nodes.ok_or_else(|| Error::input(format!("a cell uses a point below BaseOffset {}", self.base)))?;
+            cells.push_vtk(vtk, &nodes, points)?;
+            each(cells.len());
         }
         Ok(cells)
     }
 
-    pub fn mesh(&self) -> Result<Raw> {
-        let mut raw = Raw { points: self.points()?, cells: self.cells()?, ..Raw::default() };
+    /// The array that numbers the cells' groups.
+    pub fn tags(&self) -> Option<&Item> {
         let tags = self.attributes.iter().filter(|(field, items)| !field.nodal && items.len() == 1);
         let named = tag_array(tags.clone().map(|(field, items)| (&items[0], &*field.name)));
-        if let Some(item) = named.or_else(|| tags.map(|(_, items)| &items[0]).find(|item| item.scalar.is_integer())) {
-            raw.tag(&item.read()?);
+        named.or_else(|| tags.map(|(_, items)| &items[0]).find(|item| item.scalar.is_integer()))
+    }
+
+    pub fn mesh(&self) -> Result<Raw> {
+        self.tagged_by(self.tags())
+    }
+
+    /// The mesh, with its cells in the groups that an array numbers.
+    pub fn tagged_by(&self, tags: Option<&Item>) -> Result<Raw> {
+        let points = self.points()?;
+        let given = tags.map_or(Ok(Vec::new()), Item::read)?;
+        let mut unused = given.iter();
+        let mut tags = Vec::new();
+        let cells = self.cells(&points, |count| unused.next().into_iter().for_each(|&tag| tags.resize(count, tag)))?;
+        let mut raw = Raw { points, cells, ..Raw::default() };
+        if unused.next().is_none() {
+            raw.tag(&tags);
         }
         Ok(raw)
     }
 
-    pub fn values(&self, name: &str, with_points: bool) -> Result<Values> {
+    pub fn values(&self, name: &str, with_outline: bool) -> Result<Values> {
         let (field, items) = self.nodal(name).ok_or_else(|| Error::input(format!("a grid lacks \"{name}\"")))?;
         let values = match &items[..] {
             [dofs, vector, ..] => self.by_cell(&indices(&dofs.read()?)?, &vector.read()?, field.components)?,
             _ => items[0].read()?,
         };
-        Ok(Values { values, components: field.components, points: with_points.then(|| self.points()).transpose()? })
+        let points = with_outline.then(|| self.points()).transpose()?;
+        let outline = points.map(|points| Outline { points, cells: self.connectivity.len() });
+        Ok(Values { values, components: field.components, outline })
     }
 
     /// A checkpoint lists each cell's degrees of freedom, component after component, those at corners first.
     fn by_cell(&self, dofs: &[u32], vector: &[f64], components: usize) -> Result<Vec<f64>> {
-        let (cells, points) = (self.cells()?, self.points()?.len());
+        let points = self.points()?;
+        let cells = self.cells(&points, drop)?;
         let damaged = || Error::input("the degrees of freedom do not fit the mesh");
         let per_component =
             Some(dofs.len() / cells.len().max(1) / components).filter(|&n| n > 0).ok_or_else(damaged)?;
-        let mut sums = vec![(0.0, 0.0); points * components];
+        let mut sums = vec![(0.0, 0.0); points.len() * components];
         for ((kind, nodes), dofs) in cells.iter().zip(dofs.chunks(per_component * components)) {
             for (component, dofs) in dofs.chunks(per_component).enumerate() {
                 for (&node, &dof) in nodes[..kind.shape.corners()].iter().zip(dofs) {

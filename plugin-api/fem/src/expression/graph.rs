@@ -38,7 +38,7 @@ impl Node {
         }
     }
 
-    fn each_argument(self, mut visit: impl FnMut(usize)) {
+    pub fn each_argument(self, mut visit: impl FnMut(usize)) {
         self.with_arguments(|argument| {
             visit(argument);
             argument

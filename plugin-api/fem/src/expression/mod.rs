@@ -1,11 +1,14 @@
 //! The manifest's expressions.
 
+mod enclose;
 mod function;
 mod graph;
 mod scope;
 mod separate;
 mod syntax;
 
+pub(crate) use enclose::Interval;
+use function::{Binary, Unary};
 use graph::{Curves, Node};
 pub use scope::Scope;
 
@@ -108,13 +111,21 @@ impl Expression {
 
     /// The derivative by `u` or `b`, whichever the formula uses; zero at a cusp.
     pub(crate) fn slope(&self, variables: &[f64; 6]) -> f64 {
-        let mut room = vec![0.0; 2 * self.nodes.len()];
+        match self.nodes.len() {
+            ..=12 => self.slope_within(variables, &mut [0.0; 24]),
+            13..=64 => self.slope_within(variables, &mut [0.0; 128]),
+            count => self.slope_within(variables, &mut vec![0.0; 2 * count]),
+        }
+    }
+
+    /// `room` has space for each node's value and slope.
+    fn slope_within(&self, variables: &[f64; 6], room: &mut [f64]) -> f64 {
         let (values, slopes) = room.split_at_mut(self.nodes.len());
         self.fill(variables, values);
         for (index, node) in self.nodes.iter().enumerate() {
             slopes[index] = node.slope(&self.curves, values[index], values, slopes);
         }
-        Some(slopes[slopes.len() - 1]).filter(|slope| slope.is_finite()).unwrap_or(0.0)
+        Some(slopes[self.nodes.len() - 1]).filter(|slope| slope.is_finite()).unwrap_or(0.0)
     }
 
     /// The value, if it is the same everywhere and always.
@@ -125,6 +136,26 @@ impl Expression {
     /// Whether the formula uses `t`.
     pub fn depends_on_time(&self) -> bool {
         self.variables.any(Variables::TIME)
+    }
+
+    /// Whether the formula passes `u` through a curve, a test, or a function with a corner or a step.
+    pub(crate) fn has_corners_or_steps(&self) -> bool {
+        use Binary::{AtLeast, AtMost, Greater, Less, Max, Min, Modulo};
+        use Unary::{Abs, Atan, Ceil, Floor, Round, Sign, Step, Tanh};
+        let mut of_field: Vec<bool> = Vec::new();
+        for node in &self.nodes {
+            let mut depends = *node == Node::Variable(Variable::Field);
+            node.each_argument(|argument| depends |= of_field[argument]);
+            of_field.push(depends);
+        }
+        let is_abrupt = |node: &Node| match *node {
+            Node::Curve(_, a)
+            | Node::If(a, ..)
+            | Node::Unary(Abs | Sign | Step | Floor | Ceil | Round | Tanh | Atan, a) => of_field[a],
+            Node::Binary(Min | Max | Modulo | Less | AtMost | Greater | AtLeast, a, b) => of_field[a] || of_field[b],
+            _ => false,
+        };
+        self.nodes.iter().any(is_abrupt)
     }
 
     /// Writes every node's value, and returns the last.

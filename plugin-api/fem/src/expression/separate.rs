@@ -1,4 +1,4 @@
-//! Splits an expression into a sum of products of a function of space and a function of time.
+//! Splits an expression into a sum of products of two functions, such as one of space and one of time.
 
 use super::function::{Binary, Unary};
 use super::graph::{Graph, Node};
@@ -7,7 +7,7 @@ use super::{Expression, Variables};
 /// Past this many products, integrating at each step is no dearer.
 const MAX_PRODUCTS: usize = 16;
 
-/// The nodes of a function of space and of a function of time, for each product. Numbers go to the first, so that
+/// The nodes of the two factors of each product. Numbers go to the first, so that
 /// signals that differ by a factor come out equal.
 type Products = Vec<(usize, usize)>;
 
@@ -19,32 +19,31 @@ impl Expression {
         graph.extract(root)
     }
 
-    /// Pairs (space, time) whose products add up to the expression, if its form shows any.
-    pub(crate) fn separate(&self) -> Option<Vec<(Self, Self)>> {
+    /// Pairs whose products add up to the expression, if its form shows any. The second of each pair is a function
+    /// of `variable` alone, and the first does not depend on it.
+    pub(crate) fn separate(&self, variable: Variables) -> Option<Vec<(Self, Self)>> {
         let mut graph = Graph::new(self.curves.clone());
         let moved = graph.insert(self);
         let one = graph.number(1.0);
         let mut forms: Vec<Option<Products>> = Vec::new();
         for (&node, whole) in self.nodes.iter().zip(moved) {
             let variables = graph.variables[whole];
-            let form = if variables.any(Variables::STATE) {
-                None
-            } else if !variables.any(Variables::TIME) {
+            let form = if !variables.any(variable) {
                 Some(vec![(whole, one)])
-            } else if variables.any(Variables::SPACE) {
+            } else if variables != variable {
                 combine(&mut graph, node, &forms).filter(|products| products.len() <= MAX_PRODUCTS)
             } else {
                 combine(&mut graph, node, &forms).filter(|products| products.len() == 1).or(Some(vec![(one, whole)]))
             };
             forms.push(form);
         }
-        Some(forms.pop()??.iter().map(|&(space, time)| (graph.extract(space), graph.extract(time))).collect())
+        Some(forms.pop()??.iter().map(|&(first, second)| (graph.extract(first), graph.extract(second))).collect())
     }
 }
 
 fn combine(graph: &mut Graph, node: Node, forms: &[Option<Products>]) -> Option<Products> {
     let mut negated = |products: &Products| -> Products {
-        products.iter().map(|&(space, time)| (graph.add(Node::Unary(Unary::Negate, space)), time)).collect()
+        products.iter().map(|&(first, second)| (graph.add(Node::Unary(Unary::Negate, first)), second)).collect()
     };
     match node {
         Node::Unary(Unary::Negate, a) => Some(negated(forms[a].as_ref()?)),

@@ -31,6 +31,11 @@ impl Matrix {
     }
 
     #[inline]
+    pub fn diagonal(&self, row: usize) -> f64 {
+        self.values[self.pattern.place(row as u32, row as u32)]
+    }
+
+    #[inline]
     pub fn add_block<const N: usize>(&mut self, nodes: &[u32; N], block: &[[f64; N]; N]) {
         for (&row, values) in nodes.iter().zip(block) {
             for (&column, value) in nodes.iter().zip(values) {

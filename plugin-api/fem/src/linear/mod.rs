@@ -87,8 +87,8 @@ impl Linear {
         }
         self.factorisations += 1;
         self.factor = Some(match self.solver {
-            Solver::Amg => Factor::Russell(Russell::amg(&matrix, self.symmetric, self.threads.count())?),
-            Solver::Umfpack => Factor::Russell(Russell::umfpack(&matrix)?),
+            Solver::Amg => Factor::Russell(Russell::amg(matrix, self.symmetric, self.threads.count())?),
+            Solver::Umfpack => Factor::Russell(Russell::umfpack(matrix)?),
             Solver::Auto | Solver::Direct => self.direct(matrix, lasting)?,
         });
         Ok(())
@@ -123,7 +123,7 @@ impl Linear {
         match self.factor.as_mut().ok_or_else(|| Error::failed("no matrix is factorised"))? {
             Factor::Cholesky(factor) => factor.solve(x, &self.threads),
             Factor::Lu(factor) => factor.solve(x),
-            Factor::Russell(solver) => solver.solve(x)?,
+            Factor::Russell(solver) => solver.solve(x, &self.threads)?,
         }
         if x.iter().fold(true, |finite, value| finite & value.is_finite()) {
             return Ok(());

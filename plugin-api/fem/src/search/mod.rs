@@ -109,6 +109,35 @@ impl<'a> Locator<'a> {
         best
     }
 
+    /// The closest point of the mesh to each node of another.
+    ///
+    /// Where two bodies touch and share no nodes, a field has two values. A node then takes the side that its own
+    /// cells lie on.
+    pub fn nodes_of(&self, other: &Mesh) -> Vec<Location> {
+        /// The side is found this share of the way from a node to the centre of one of its cells.
+        const INWARDS: f64 = 1e-4;
+        let mut inside = other.points.clone();
+        for cell in 0..other.cell_count() {
+            let centre = Simplex::of(other, cell).point([1.0 / (other.dimension + 1) as f64; 4]);
+            for node in other.cell(cell).iter().map(|&node| node as usize) {
+                inside[node] = from_fn(|axis| (1.0 - INWARDS) * other.points[node][axis] + INWARDS * centre[axis]);
+            }
+        }
+        let locate = |(&point, inside): (&[f64; 3], [f64; 3])| {
+            let nearest = self.nearest(point);
+            if nearest.weights[..=self.mesh.dimension].iter().all(|weight| *weight > INWARDS) {
+                return nearest;
+            }
+            let cell = self.nearest(inside).cell;
+            let is_joined = self.mesh.cell(cell).iter().any(|node| self.mesh.cell(nearest.cell).contains(node));
+            let beside = Simplex::of(self.mesh, cell);
+            let (weights, distance) = beside.closest(point);
+            let touches = distance <= nearest.distance + 1e-6 * beside.size();
+            if !is_joined && touches { Location { cell, weights, distance } } else { nearest }
+        };
+        other.points.iter().zip(inside).map(locate).collect()
+    }
+
     fn approach(&self, branch: Branch, point: [f64; 3], best: &mut Location) {
         let Some(children) = branch.children() else {
             for cell in self.order[branch.1].iter().map(|&cell| cell as usize) {

@@ -3,6 +3,9 @@
 //! T is self-adjoint in the energy product of S = A + wM, with its spectrum in [0, 1]. Each vector is therefore
 //! orthogonalised against a few neighbours only. The recorded images T vⱼ = Σ hᵢⱼ vᵢ hold to rounding whether or not
 //! distant vectors stay orthogonal.
+//!
+//! One huge coefficient can dominate the energy, so the basis also keeps each vector's largest nodal value. Errors are
+//! bounded in both norms.
 
 use faer::{Accum, MatMut, MatRef, Par};
 use fidelift_plugin::{Error, Result};
@@ -29,6 +32,10 @@ pub(super) struct Basis {
     pub fixed: usize,
     /// T of each vector, where it is known.
     pub images: Vec<Option<Coordinates>>,
+    /// The largest magnitude in each vector.
+    pub peaks: Vec<f64>,
+    /// The node at which each vector has its peak, with all vectors' values there.
+    at_peaks: Vec<(usize, Vec<f64>)>,
 }
 
 impl Basis {
@@ -40,8 +47,38 @@ impl Basis {
         let mut vectors = Vec::new();
         // Pages that are never written cost nothing.
         vectors.try_reserve_exact(CAPACITY * matrix.size()).map_err(Error::failed)?;
-        vectors.extend(fixed.iter().flatten());
-        Ok(Self { matrix, share, vectors, fixed: fixed.len(), images: vec![None; fixed.len()] })
+        let mut basis = Self {
+            matrix,
+            share,
+            vectors,
+            fixed: fixed.len(),
+            images: Vec::new(),
+            peaks: Vec::new(),
+            at_peaks: Vec::new(),
+        };
+        fixed.iter().for_each(|vector| basis.push(vector, 1.0));
+        Ok(basis)
+    }
+
+    /// Adds `scale` times a vector.
+    fn push(&mut self, vector: &[f64], scale: f64) {
+        let peak = largest(vector);
+        let node = vector.iter().position(|value| value.abs() == peak).unwrap_or(0);
+        self.at_peaks.push((node, (0..self.images.len()).map(|index| self.vector(index)[node]).collect()));
+        self.at_peaks.iter_mut().for_each(|(node, values)| values.push(scale * vector[*node]));
+        self.vectors.extend(vector.iter().map(|value| scale * value));
+        self.peaks.push(scale * peak);
+        self.images.push(None);
+    }
+
+    /// A lower bound on the largest magnitude in the vector with these dense coordinates.
+    pub fn least_peak(&self, weights: &[f64]) -> f64 {
+        self.at_peaks.iter().map(|(_, values)| dot(values, weights).abs()).fold(0.0, f64::max)
+    }
+
+    /// An upper bound on the largest magnitude in the vector with these coordinates, and in each partial sum of it.
+    pub fn most_peak(&self, coordinates: &Coordinates) -> f64 {
+        coordinates.iter().map(|&(index, weight)| weight.abs() * self.peaks[index]).sum()
     }
 
     pub fn vector(&self, index: usize) -> &[f64] {
@@ -101,15 +138,14 @@ impl Basis {
             }
         }
         let (energy, known) = (dot(&x, &force), coordinates.iter().map(|(_, weight)| weight * weight).sum::<f64>());
-        if energy.is_normal() && energy > 1e-28 * known {
+        let is_rounding = energy <= 1e-28 * known && largest(&x) <= 1e-13 * self.most_peak(&coordinates);
+        if energy.is_normal() && energy > 0.0 && !is_rounding {
             if self.images.len() == CAPACITY {
                 return Err(Error::failed("the basis is full"));
             }
-            let scale = 1.0 / energy.sqrt();
-            self.vectors.extend(x.iter().map(|value| value * scale));
             coordinates.push((self.images.len(), energy.sqrt()));
-            self.images.push(None);
-        } else if !(energy.is_finite() && known.is_normal()) && largest(&x) > 0.0 {
+            self.push(&x, 1.0 / energy.sqrt());
+        } else if !(is_rounding && known.is_normal()) && largest(&x) > 0.0 {
             return Err(Error::failed("the field's energy is out of range"));
         }
         Ok(coordinates)

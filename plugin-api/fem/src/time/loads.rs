@@ -3,6 +3,7 @@
 use fidelift_plugin::Result;
 
 use crate::assembly::{Request, Space};
+use crate::expression::Variables;
 use crate::term::Term;
 
 /// A sparse vector that is scaled by a function of time.
@@ -83,7 +84,7 @@ pub(super) fn separate(
 ) -> Result<(Vec<Shaped>, Vec<Term>)> {
     let (mut groups, mut rest): (Vec<(Term, Vec<Term>)>, _) = (Vec::new(), Vec::new());
     for term in terms {
-        let Some(products) = term.coefficient[0].separate() else {
+        let Some(products) = term.coefficient[0].separate(Variables::TIME) else {
             rest.push(term);
             continue;
         };

@@ -1,11 +1,14 @@
 //! Time stepping.
 
 mod basis;
+mod line_search;
 mod loads;
 mod newton;
 mod reduced;
 mod scheme;
 mod system;
+#[cfg(test)]
+mod tests;
 
 use fidelift_plugin::{Error, Problem, Result, Stepper, Summary};
 
@@ -29,18 +32,32 @@ struct Run {
     state: Vec<f64>,
 }
 
-pub(crate) fn start(mut model: Model, equation: &Equation, problem: &Problem) -> Result<Box<dyn Stepper>> {
+/// Whether a run may keep a Jacobian, step in a Krylov basis and share a factorisation. None of them may change its
+/// states, which the tests check against runs without them.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Shortcuts {
+    Taken,
+    #[cfg(test)]
+    Refused,
+}
+
+pub(crate) fn start(equation: &Equation, problem: &Problem, shortcuts: Shortcuts) -> Result<Box<dyn Stepper>> {
+    let mut model = Model::new(equation, problem)?;
     let (linear, numbering) = Linear::new(problem.mesh, equation.solver, problem.threads);
     model.renumber(&numbering.order, &numbering.position);
-    let (scheme, step) = (equation.scheme, problem.step);
-    let before = blend(1.0, &model.initial, -step, &model.velocity);
-    let history = History { scheme, step, taken: 0, now: model.initial, before };
-    let mut system = System::new(linear, model.space, model.terms, model.fixed, scheme.weights(step))?;
-    let reduced = Reduced::new(&mut system, &history, problem.steps).inspect_err(give_up).unwrap_or(None);
+    let scheme = equation.scheme;
+    let before = blend(1.0, &model.initial, -problem.step, &model.velocity);
+    let history = History { scheme, step: problem.step, taken: 0, now: model.initial.clone(), before };
+    let mut system = System::new(linear, model, scheme, problem.step)?;
+    system.shares_factors = shortcuts == Shortcuts::Taken;
+    let mut reduced = None;
+    if shortcuts == Shortcuts::Taken {
+        reduced = Reduced::new(&mut system, &history, problem.steps).inspect_err(give_up).unwrap_or(None);
+    }
     if reduced.is_none() && system.is_constant() {
         system.factorise(system.constant.clone())?;
     }
-    let newton = system.is_nonlinear().then(|| Newton::new(equation.iteration));
+    let newton = system.is_nonlinear().then(|| Newton::new(equation.iteration, shortcuts));
     let state = vec![0.0; numbering.position.len()];
     Ok(Box::new(Run { system, history, reduced, newton, order: numbering.order, state }))
 }

@@ -3,7 +3,8 @@
 //! The basis belongs to a step that is ρ times as long, since that serves fast and slow modes alike. With its operator
 //! T, a stage reads x = s + T y, where y = ρ p − (ρ − 1) x and s is the response to the loads and the fixed values.
 //! The only residual is the part of y whose image is not known. That part, over ρ, bounds the step's error in the
-//! energy norm, and later steps do not amplify it. The basis grows until the bound is met.
+//! energy norm, and later steps do not amplify it. The basis grows until that part is small both in the energy norm
+//! and at every node. Where coefficients are so far apart that the coordinates cancel, plain stepping takes over.
 
 use fidelift_plugin::{Error, Result};
 
@@ -15,6 +16,8 @@ use crate::linear::{Threads, add_scaled, blend, dot, largest};
 
 /// The error allowed in one step, as a share of the state.
 const TOLERANCE: f64 = 1e-12;
+/// How many times the terms that add up to a state may exceed it. Rounding errors grow by this factor.
+const MOST_CANCELLATION: f64 = 1e5;
 /// On a smaller mesh, a solve costs no more than a reduced step.
 const MIN_NODES: usize = 2000;
 /// How many steps are taken ahead, so that their states come from one pass over the basis.
@@ -153,15 +156,35 @@ impl ReducedSolver {
             let images = &self.basis.images;
             images.iter().zip(base).for_each(|(image, p)| image.iter().for_each(|image| add(self.stretch * p, image)));
             self.substitute(&mut x)?;
-            let allowed = TOLERANCE * largest(&x[self.basis.fixed..]);
+            let energy = largest(&x[self.basis.fixed..]);
+            let peak = self.basis.least_peak(&x).max(self.basis.least_peak(base));
             let error = |index: usize| (base[index] - x[index] + x[index] / self.stretch).abs();
-            let Some(lacking) = (0..images.len()).find(|&index| images[index].is_none() && error(index) > allowed)
-            else {
+            let is_lacking = |&index: &usize| {
+                images[index].is_none()
+                    && (error(index) > TOLERANCE * energy || error(index) * self.basis.peaks[index] > TOLERANCE * peak)
+            };
+            let Some(lacking) = (0..images.len()).find(is_lacking) else {
+                if self.size_of_terms(stage, &x)? > MOST_CANCELLATION * peak {
+                    return Err(Error::failed("the basis cannot hold the field to full precision"));
+                }
                 return Ok(x);
             };
             self.basis.expand(system, lacking)?;
             self.factorise()?;
         }
+    }
+
+    /// The sum of the peaks of all terms in x = s + T y, with y divided by ρ as it is in the step's error.
+    fn size_of_terms(&self, stage: &Stage, x: &[f64]) -> Result<f64> {
+        let mut total = 0.0;
+        for (shape, response) in &self.inputs {
+            total += shape.signal(stage.end)?.abs() * self.basis.most_peak(response) / self.stretch;
+        }
+        for (index, image) in self.basis.images.iter().enumerate() {
+            let peak = self.basis.peaks[index] + image.as_ref().map_or(0.0, |image| self.basis.most_peak(image));
+            total += peak * x[index].abs().max(stage.bases[0][index].abs());
+        }
+        Ok(total)
     }
 
     /// Needs no pivoting: the matrix is block triangular, and its diagonal blocks are no less than the identity.

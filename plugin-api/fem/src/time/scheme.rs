@@ -46,6 +46,8 @@ pub(crate) struct Stage<'a> {
     pub start: Option<f64>,
     /// p and q.
     pub bases: [&'a [f64]; 2],
+    /// The states that p is a weighted mean of, with their weights. The latest comes first.
+    pub past: &'a [(f64, &'a [f64])],
 }
 
 impl Stage<'_> {
@@ -71,23 +73,31 @@ impl History {
         let (now, before) = (&self.now, &self.before);
         let end = (self.taken + 1) as f64 * self.step;
         let start = self.scheme.is_midpoint().then_some(self.taken as f64 * self.step);
-        let mut solve = |p: &[f64], q: &[f64]| {
-            solve(&Stage { end, start, bases: [p, q] })
+        let mut solve = |past: &[(f64, &[f64])], q: &[f64]| {
+            let mean;
+            let p = match *past {
+                [(a, first), (b, second)] => {
+                    mean = blend(a, first, b, second);
+                    &mean
+                }
+                _ => past[0].1,
+            };
+            solve(&Stage { end, start, bases: [p, q], past })
                 .map_err(|error| error.context(format!("step {} (t = {})", self.taken + 1, crate::term::short(end))))
         };
         let next = match self.scheme {
-            Scheme::Euler => solve(now, &[])?,
-            // With no earlier state, BDF2's matrix gives Euler steps of 2/3 the length. The mean of two lands on the
-            // step's end, keeps the second order, and does not overshoot after a jump.
+            Scheme::Euler => solve(&[(1.0, now)], &[])?,
+            // With no earlier state, BDF2's matrix gives Euler steps of 2/3 the length. A second one from halfway
+            // along the first lands on the step's end, keeps the second order, and does not overshoot after a jump.
             Scheme::Bdf2 if self.taken == 0 => {
-                let first = solve(now, &[])?;
-                blend(0.5, &first, 0.5, &solve(&first, &[])?)
+                let first = solve(&[(1.0, now)], &[])?;
+                solve(&[(0.5, &first), (0.5, now)], &[])?
             }
-            Scheme::Bdf2 => solve(&blend(4.0 / 3.0, now, -1.0 / 3.0, before), &[])?,
-            Scheme::Backward => solve(now, &blend(2.0, now, -1.0, before))?,
+            Scheme::Bdf2 => solve(&[(4.0 / 3.0, now), (-1.0 / 3.0, before)], &[])?,
+            Scheme::Backward => solve(&[(1.0, now)], &blend(2.0, now, -1.0, before))?,
             // Average acceleration, solved for the midpoint, which needs no initial acceleration.
             Scheme::Newmark => {
-                let middle = solve(now, &blend(1.5, now, -0.5, before))?;
+                let middle = solve(&[(1.0, now)], &blend(1.5, now, -0.5, before))?;
                 let next = blend(2.0, &middle, -1.0, now);
                 self.now = blend(1.0, &blend(4.0, now, -2.0, &middle), -1.0, before);
                 next

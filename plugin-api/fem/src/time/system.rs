@@ -2,11 +2,13 @@
 
 use fidelift_plugin::Result;
 
-use super::Stage;
 use super::loads::{Loads, fixed_values};
+use super::{Scheme, Stage};
 use crate::assembly::{Request, Space};
 use crate::expression::Variables;
-use crate::linear::{Linear, Matrix, add_scaled, blend};
+use crate::laws::{Conduction, Enthalpy};
+use crate::linear::{Linear, Matrix, add_scaled, blend, largest};
+use crate::model::Model;
 use crate::term::{Form, Term};
 
 pub(super) struct System {
@@ -24,12 +26,40 @@ pub(super) struct System {
     pub is_dissipative: bool,
     /// The terms that depend on the time or the state.
     varying: Vec<Term>,
+    /// The capacities that depend on the state.
+    enthalpies: Vec<Enthalpy>,
+    /// The conductivities with corners or steps.
+    conductions: Vec<Conduction>,
+    /// The size of the enthalpy in each row, at the start of the stage. Only its change counts as a term of the row.
+    stored: Vec<f64>,
+    /// The largest value of the field so far, if a law is integrated. Such an integral is no more exact than that
+    /// value, however far the field has decayed since.
+    peak: f64,
+    /// How far in `u` each enthalpy is smoothed, on the way to a hard step's solution.
+    pub smoothing: f64,
+    /// Whether other runs may share the factorisation of a constant matrix.
+    pub shares_factors: bool,
     /// The matrix that is factorised, if it depends on the time alone.
     factorised: Option<Matrix>,
 }
 
+/// How far a state is from solving a stage.
+pub(super) struct Residual {
+    /// The right-hand side less the left, on the free nodes.
+    pub values: Vec<f64>,
+    /// The size of the terms in each row, which its value is judged against.
+    pub magnitudes: Vec<f64>,
+}
+
 impl System {
-    pub fn new(linear: Linear, space: Space, terms: Vec<Term>, fixed: Vec<Term>, weights: [f64; 3]) -> Result<Self> {
+    pub fn new(linear: Linear, model: Model, scheme: Scheme, step: f64) -> Result<Self> {
+        let Model { space, terms, fixed, initial, .. } = model;
+        let weights = scheme.weights(step);
+        let (capacities, terms): (Vec<_>, Vec<_>) =
+            terms.into_iter().partition(|term| scheme.order() == 1 && Enthalpy::suits(term));
+        let enthalpies = capacities.into_iter().map(|term| Enthalpy::new(term, &initial)).collect();
+        let (conductivities, terms): (Vec<_>, Vec<_>) = terms.into_iter().partition(Conduction::suits);
+        let conductions = conductivities.into_iter().map(|term| Conduction::new(term, &initial)).collect();
         let (loads, terms): (Vec<_>, Vec<_>) = terms
             .into_iter()
             .partition(|term| matches!(term.form, Form::Load) && !term.variables().any(Variables::STATE));
@@ -60,22 +90,34 @@ impl System {
             inertia,
             constant,
             varying,
+            enthalpies,
+            conductions,
+            stored: Vec::new(),
+            peak: 0.0,
+            smoothing: 0.0,
+            shares_factors: true,
             is_dissipative,
             factorised: None,
         })
     }
 
     pub fn is_constant(&self) -> bool {
-        self.varying.is_empty()
+        self.varying.is_empty() && !self.is_nonlinear()
     }
 
     pub fn is_nonlinear(&self) -> bool {
-        self.varying.iter().any(|term| term.variables().any(Variables::STATE))
+        self.has_enthalpy()
+            || !self.conductions.is_empty()
+            || self.varying.iter().any(|term| term.variables().any(Variables::STATE))
+    }
+
+    pub fn has_enthalpy(&self) -> bool {
+        !self.enthalpies.is_empty()
     }
 
     pub fn factorise(&mut self, mut matrix: Matrix) -> Result<()> {
         matrix.isolate(&self.fixed_nodes);
-        self.linear.factorise(matrix, self.is_constant())
+        self.linear.factorise(matrix, self.shares_factors && self.is_constant())
     }
 
     /// Sets the entries of the fixed nodes to zero.
@@ -93,8 +135,15 @@ impl System {
         Ok(guess)
     }
 
-    /// The part of the right-hand side that does not depend on the unknown.
-    pub fn known(&mut self, stage: &Stage) -> Result<Vec<f64>> {
+    /// Starts a stage, and gives the part of its right-hand side that does not depend on the unknown.
+    pub fn begin(&mut self, stage: &Stage) -> Result<Vec<f64>> {
+        if self.has_enthalpy() || !self.conductions.is_empty() {
+            self.peak = self.peak.max(largest(stage.bases[0]));
+            self.stored = vec![0.0; self.constant.size()];
+        }
+        for enthalpy in &mut self.enthalpies {
+            enthalpy.begin(&self.space, stage.time(), stage.past, &mut self.stored)?;
+        }
         let mut total = vec![0.0; self.constant.size()];
         let share = if stage.start.is_some() { 0.5 } else { 1.0 };
         for time in stage.start.into_iter().chain([stage.end]) {
@@ -106,21 +155,56 @@ impl System {
         Ok(total)
     }
 
-    /// The right-hand side less the left at `x`, on the free nodes.
-    pub fn residual(&self, stage: &Stage, known: &[f64], x: &[f64]) -> Result<Vec<f64>> {
-        let mut total: Vec<f64> = known.iter().map(|value| -value).collect();
+    /// The size of the field, which tolerances are a share of.
+    pub fn field_size(&self, stage: &Stage, x: &[f64]) -> f64 {
+        largest(x).max(largest(stage.bases[0])).max(self.peak).max(f64::MIN_POSITIVE)
+    }
+
+    /// The size of what cancels within a row's terms, and so adds to its rounding.
+    pub fn cancelled(&self, row: usize) -> f64 {
+        self.stored.get(row).map_or(0.0, |stored| self.weights[1] * stored)
+    }
+
+    /// The residual at `x`. Only a nonlinear system gives its magnitudes.
+    pub fn residual(&mut self, stage: &Stage, known: &[f64], x: &[f64]) -> Result<Residual> {
+        let mut total = vec![0.0; x.len()];
+        for enthalpy in &mut self.enthalpies {
+            enthalpy.add(&self.space, x, self.weights[1], self.smoothing, Some(&mut total), None)?;
+        }
+        let is_judged = self.is_nonlinear();
+        let mut magnitudes = Vec::new();
+        let mut size = 0.0;
+        if is_judged {
+            size = self.field_size(stage, x);
+            let magnitude = |row: usize| total[row].abs() + known[row].abs() + size * self.constant.diagonal(row).abs();
+            magnitudes.extend((0..x.len()).map(magnitude));
+        }
+        add_scaled(&mut total, -1.0, known);
         self.constant.add_product(&mut total, 1.0, x, &self.linear.threads);
+        for conduction in &mut self.conductions {
+            let request = Request { time: stage.time(), state: x, ..Request::default() };
+            let magnitudes = Some((&mut magnitudes[..], size));
+            conduction.add(&self.space, Request { vector: Some(&mut total), magnitudes, ..request })?;
+        }
         self.each_varying(stage, x, |term, request| {
-            self.space.integrate(term, Request { vector: Some(&mut total), ..request })
+            let magnitudes = is_judged.then_some((&mut magnitudes[..], size * self.weights[term.order]));
+            self.space.integrate(term, Request { vector: Some(&mut total), magnitudes, ..request })
         })?;
         total.iter_mut().for_each(|value| *value = -*value);
         self.release(&mut total);
-        Ok(total)
+        Ok(Residual { values: total, magnitudes })
     }
 
     /// The matrix with the coefficients as they are at `x`; with `tangent`, the Jacobian.
-    pub fn matrix(&self, stage: &Stage, x: &[f64], tangent: bool) -> Result<Matrix> {
+    pub fn matrix(&mut self, stage: &Stage, x: &[f64], tangent: bool) -> Result<Matrix> {
         let mut total = self.constant.clone();
+        for enthalpy in &mut self.enthalpies {
+            enthalpy.add(&self.space, x, self.weights[1], self.smoothing, None, Some(&mut total))?;
+        }
+        for conduction in &mut self.conductions {
+            let request = Request { time: stage.time(), state: x, tangent, ..Request::default() };
+            conduction.add(&self.space, Request { matrix: Some((&mut total, 1.0)), ..request })?;
+        }
         self.each_varying(stage, x, |term, request| {
             self.space
                 .integrate(term, Request { matrix: Some((&mut total, self.weights[term.order])), tangent, ..request })
@@ -157,8 +241,8 @@ impl System {
                 self.factorised = Some(matrix);
             }
         }
-        let known = self.known(stage)?;
-        let mut correction = self.residual(stage, &known, &x)?;
+        let known = self.begin(stage)?;
+        let mut correction = self.residual(stage, &known, &x)?.values;
         self.linear.solve(&mut correction)?;
         self.release(&mut correction);
         add_scaled(&mut x, 1.0, &correction);

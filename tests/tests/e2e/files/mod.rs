@@ -1,10 +1,13 @@
 //! Other programs' files: reading them, mending their faults, and refusing what is damaged.
 
 mod damage;
+mod dialects;
 mod faults;
 mod public;
 mod results;
 mod sensors;
+mod tables;
+mod treatment;
 
 use std::path::PathBuf;
 

@@ -2,6 +2,9 @@
 //!
 //! The order in space comes from a g that is linear, which every scheme integrates exactly. The order in time comes
 //! from an s that is linear, which the elements hold exactly.
+//!
+//! A capacity c(u) makes the enthalpy curved in time even so. There the steps of the second-order scheme are halved
+//! with the cells.
 
 use fidelift_fem::Scope;
 use fidelift_plugin::{Mesh, PhysicsModel, Result};
@@ -65,8 +68,12 @@ impl Manufactured<'_> {
         let swinging = json!({ "s": "phi", "ds": 1, "dds": 0, "g": "exp(t) / 4", "dg": "g", "ddg": "g" });
         let cells = [32, 16, 8][self.dimension - 1];
         let order = |error: &dyn Fn(usize) -> f64| (error(1) / error(2)).log2();
+        let steps_enthalpy = self.options["capacity"].as_str().is_some_and(|law| law.contains('u'));
         let orders = [
-            order(&|times| self.error(&curved, "euler", times * cells, 2)),
+            order(&|times| match steps_enthalpy {
+                true => self.error(&curved, self.second_order, times * cells, times * 2 * cells),
+                false => self.error(&curved, "euler", times * cells, 2),
+            }),
             order(&|times| self.error(&swinging, "euler", 3, times * 100)),
             order(&|times| self.error(&swinging, self.second_order, 3, times * 100)),
         ];

@@ -2,6 +2,7 @@
 
 mod advection;
 mod expressions;
+mod hard;
 mod manufactured;
 mod pinned;
 mod references;

@@ -1,0 +1,106 @@
+//! The numbers in an HDF5 dataset.
+
+use std::path::Path;
+
+use fidelift_plugin::{Error, Result};
+use hdf5_reader::messages::HdfMessage;
+use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
+use hdf5_reader::{Dataset, Datatype, Hdf5File, SliceInfo, SliceInfoElem};
+
+use crate::formats::scan::Scalar;
+use crate::formats::text;
+
+/// Deflate packs at most about a thousand bytes into one, and a value may be stored in one byte.
+const VALUES_PER_BYTE: u64 = 1100;
+
+type Fault = Box<dyn std::error::Error>;
+
+/// `slab` holds the starts, then the strides, then the counts; it is empty for a whole dataset.
+pub fn read(path: &Path, dataset: &str, slab: &[u64]) -> Result<Vec<f64>> {
+    let size = text::open(path)?.1;
+    // The library is given files that may be damaged in any way.
+    let read = std::panic::catch_unwind(|| values(path, size, dataset, slab));
+    let refuse =
+        |why: &dyn std::fmt::Display| Error::in_file(path, format!("the dataset {dataset} cannot be read: {why}"));
+    match read.unwrap_or_else(|_| Err("its structure is damaged".into())) {
+        Ok(Some(values)) => Ok(values),
+        Ok(None) => Err(refuse(&"it is in the latest HDF5 format, with a maxshape wider than its shape")
+            .help("save it without libver=\"latest\" or without maxshape, or rewrite it with h5repack -l CONTI")),
+        Err(error) => {
+            Err(refuse(&error).help("the file may be truncated, or from another run; let the solver close it first"))
+        }
+    }
+}
+
+/// HDF5 numbers the chunks in a fixed array, and in an implicit index, by the dataset's largest shape. hdf5-reader 0.13
+/// goes by its present shape, and so gives zeros or other chunks' values.
+fn has_misnumbered_chunks(file: &Hdf5File, dataset: &Dataset) -> Result<bool, Fault> {
+    let (Some(largest), Some(chunk)) = (dataset.max_dims(), dataset.chunks()) else { return Ok(false) };
+    let counts = |shape: &[u64]| -> Vec<u64> {
+        shape.iter().zip(&chunk).map(|(length, &chunk)| length.div_ceil(u64::from(chunk).max(1))).collect()
+    };
+    // The numbers agree up to the first axis with several chunks.
+    let (present, largest) = (counts(dataset.shape()), counts(largest));
+    let mut later = present.iter().zip(&largest).skip_while(|(present, _)| **present <= 1).skip(1);
+    let is_by_number = |message: &HdfMessage| {
+        let HdfMessage::DataLayout(message) = message else { return false };
+        let DataLayout::Chunked { chunk_indexing, .. } = &message.layout else { return false };
+        matches!(chunk_indexing, Some(ChunkIndexing::FixedArray { .. } | ChunkIndexing::Implicit))
+    };
+    Ok(later.any(|(present, largest)| present != largest)
+        && file.get_or_parse_header(dataset.address())?.messages.iter().any(is_by_number))
+}
+
+/// `None` if the library would misread the dataset.
+fn values(path: &Path, size: u64, name: &str, slab: &[u64]) -> Result<Option<Vec<f64>>, Fault> {
+    let most = size.saturating_mul(VALUES_PER_BYTE);
+    let options = hdf5_reader::OpenOptions::default().with_max_read_bytes(most as usize);
+    let file = Hdf5File::open_with_options(path, options)?;
+    let dataset = file.dataset(name)?;
+    if has_misnumbered_chunks(&file, &dataset)? {
+        return Ok(None);
+    }
+    let (rank, mut counts) = (dataset.ndim(), dataset.shape());
+    let mut selection = SliceInfo::all(rank);
+    if !slab.is_empty() {
+        if slab.len() != 3 * rank {
+            return Err(format!("the selection does not fit its {rank} dimensions").into());
+        }
+        counts = &slab[2 * rank..];
+        for (axis, element) in selection.selections.iter_mut().enumerate() {
+            let (start, step) = (slab[axis], slab[rank + axis]);
+            let end = start.saturating_add(counts[axis].saturating_sub(1).saturating_mul(step)).saturating_add(1);
+            if end > dataset.shape()[axis] {
+                return Err(format!("the selection reaches past its shape {:?}", dataset.shape()).into());
+            }
+            *element = SliceInfoElem::Slice { start, end, step };
+        }
+    }
+    match counts.iter().fold(1, |product: u64, &count| product.saturating_mul(count)) {
+        0 => Ok(Some(Vec::new())),
+        count if count > most => Err(format!("the header claims {count} values, more than the file can hold").into()),
+        _ => widened(&dataset, (!slab.is_empty()).then_some(&selection)).map(Some),
+    }
+}
+
+fn widened(dataset: &Dataset, selection: Option<&SliceInfo>) -> Result<Vec<f64>, Fault> {
+    macro_rules! read {
+        ($stored:ty) => {{
+            let array = selection.map_or_else(|| dataset.read_array::<$stored>(), |part| dataset.read_slice(part))?;
+            array.iter().map(|&value| value as f64).collect()
+        }};
+    }
+    Ok(match *dataset.dtype() {
+        Datatype::FloatingPoint { size: 8, .. } => read!(f64),
+        Datatype::FloatingPoint { size: 4, .. } => read!(f32),
+        Datatype::FixedPoint { size: 8, signed: true, .. } => read!(i64),
+        Datatype::FixedPoint { size: 8, .. } => read!(u64),
+        Datatype::FixedPoint { size: 4, signed: true, .. } => read!(i32),
+        Datatype::FixedPoint { size: 4, .. } => read!(u32),
+        Datatype::FixedPoint { size: size @ (1 | 2), signed, .. } if selection.is_none() => {
+            let scalar = if signed { Scalar::Signed(size.into()) } else { Scalar::Unsigned(size.into()) };
+            scalar.decode_all(&dataset.read_native_bytes()?, cfg!(target_endian = "big"))
+        }
+        _ => return Err("its type of number is not supported".into()),
+    })
+}
