@@ -22,17 +22,36 @@ pub fn built() -> PathBuf {
 pub fn shared(path: &str) -> Option<PathBuf> {
     let path = root().join("../shared").join(path).canonicalize().ok();
     if path.is_none() {
-        skip("the shared folder is absent");
+        announce_skip("the shared folder is absent");
     }
     path
 }
 
-/// Says that the running test checks nothing here, past the harness's capture of output.
-#[allow(clippy::explicit_write, reason = "the harness captures `eprintln!`")]
+/// Says that the running test checks nothing, for want of a program. With `FIDELIFT_TEST_STRICT` set, that is a failure.
 pub fn skip(why: &str) {
+    assert!(std::env::var_os("FIDELIFT_TEST_STRICT").is_none(), "the test cannot be skipped here: {why}");
+    announce_skip(why);
+}
+
+/// Writes past the harness's capture of output.
+#[allow(clippy::explicit_write, reason = "the harness captures `eprintln!`")]
+fn announce_skip(why: &str) {
     use std::io::Write;
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
     writeln!(std::io::stderr(), "SKIPPED {test}: {why}").unwrap();
+}
+
+/// A number in the first table under a heading of a page in docs/, by its row's first cell and its column's heading.
+pub fn documented(page: &str, heading: &str, row: &str, column: &str) -> f64 {
+    let text = std::fs::read_to_string(root().join("docs").join(page)).unwrap();
+    let (_, section) = text.split_once(&format!("# {heading}\n")).unwrap();
+    let lines = section.lines().skip_while(|line| !line.starts_with('|')).take_while(|line| line.starts_with('|'));
+    let rows: Vec<Vec<&str>> =
+        lines.map(|line| line.split('|').skip(1).map(|cell| cell.trim_matches([' ', '`', '*'])).collect()).collect();
+    let place = rows[0].iter().position(|cell| *cell == column);
+    let cells = rows.iter().find(|cells| cells[0] == row);
+    let cell = cells.zip(place).map(|(cells, place)| cells[place]);
+    cell.and_then(|cell| cell.parse().ok()).unwrap_or_else(|| panic!("{page}, {heading}: no \"{column}\" for {row}"))
 }
 
 /// A standard plugin, from its real library.

@@ -1,7 +1,14 @@
 //! The default method's errors and estimates, against fine states that training never sees.
+//!
+//! The figures stand once, in the tables of docs/accuracy.md, and the tests read them there.
 
-use fidelift_tests::{Sandbox, case};
+use fidelift_tests::{Sandbox, case, documented};
 use serde_json::Value;
+
+/// A figure may differ from the documented one by this factor, either way.
+const MARGIN: f64 = 3.0;
+/// A discrepancy error below this many percent is rounding, which differs between processors. So is its band.
+const ROUNDING: f64 = 1e-6;
 
 pub const AUTOMATIC: [&str; 2] = ["upsampler={}", "model={}"];
 
@@ -17,20 +24,37 @@ fn warnings(report: &Value) -> String {
     report["warnings"].to_string()
 }
 
-fn assert_honest(report: &Value) {
-    let (truth, estimated) = (error(report, "discrepancy"), error(report, "estimated"));
-    assert!(truth <= 3.0 * estimated && estimated <= 30.0 * truth, "{}: {}", report["case"], report["errors"]);
+fn is_near(found: f64, expected: f64) -> bool {
+    (expected / MARGIN..=expected * MARGIN).contains(&found)
+}
+
+/// Holds a run to its row in the first table under a heading of docs/accuracy.md.
+fn assert_as_documented(report: &Value, heading: &str, row: &str) {
+    let figure = |column: &str| documented("accuracy.md", heading, row, column);
+    let seen = format!("{heading}, {row}: {}, with the band {}", report["errors"], report["band"]);
+    assert!((100.0 * error(report, "low") / figure("Coarse error") - 1.0).abs() < 0.05, "{seen}");
+
+    let discrepancy = 100.0 * error(report, "discrepancy");
+    let estimated = 100.0 * error(report, "estimated");
+    if figure("Discrepancy error") < ROUNDING {
+        assert!(discrepancy < ROUNDING && estimated < MARGIN * ROUNDING, "{seen}");
+        return;
+    }
+    assert!(is_near(discrepancy, figure("Discrepancy error")), "{seen}");
+    assert!(is_near(100.0 * error(report, "corrected"), figure("Corrected error")), "{seen}");
+    assert!(is_near(estimated / discrepancy, figure("Estimate over truth")), "{seen}");
+    // In percentage points. The margin applies to the share outside the band, and is at most 5 points.
+    let outside = 100.0 - figure("Band holds");
+    let allowed = ((MARGIN - 1.0) * outside).clamp(0.5, 5.0);
+    assert!((100.0 * report["band"].as_f64().unwrap() - figure("Band holds")).abs() <= allowed, "{seen}");
 }
 
 #[test]
-fn the_defaults_beat_the_paper_and_know_their_error() {
+fn the_papers_problems_have_their_documented_errors() {
     let sandbox = Sandbox::default();
-    for (name, percent) in [("heat-sink", 0.0027), ("quadrupole", 0.06), ("cavity", 0.002)] {
+    for name in ["heat-sink", "quadrupole", "cavity"] {
         let report = run(&sandbox, name, &[]);
-        assert!(100.0 * error(&report, "discrepancy") <= percent, "{name}: {}", report["errors"]);
-        assert_honest(&report);
-        // The cavity's band holds 90 %, of an error so small that the processor's rounding moves that share.
-        assert!(report["band"].as_f64().unwrap() > 0.85, "{name}: {}", report["band"]);
+        assert_as_documented(&report, "One run", name);
         assert_eq!(warnings(&report), "[]");
     }
 }
@@ -40,12 +64,12 @@ fn on_unrelated_problems_the_choice_is_near_the_best() {
     let sandbox = Sandbox::default();
     for name in ["laser", "thermostat", "drum", "busbar"] {
         let report = run(&sandbox, name, &[]);
-        assert_honest(&report);
+        assert_as_documented(&report, "One run", name);
         let chosen = error(&report, "discrepancy");
         assert!(chosen <= error(&report, "interpolation"), "{name}");
         // The straight lines are scored above, and the splines of the state only matter for another excitation.
         for other in ["model.plugin=memory", "upsampler.plugin=gaussian-process", "upsampler.plugin=spline"] {
-            assert!(chosen <= 3.0 * error(&run(&sandbox, name, &[other]), "discrepancy"), "{name}: {other}");
+            assert!(chosen <= 1.1 * error(&run(&sandbox, name, &[other]), "discrepancy"), "{name}: {other}");
         }
     }
 }
@@ -54,17 +78,23 @@ fn on_unrelated_problems_the_choice_is_near_the_best() {
 fn ten_planned_snapshots_beat_the_paper() {
     let report = run(&Sandbox::default(), "heat-sink", &["high.snapshots={plan=10}"]);
     assert_eq!(report["snapshots"].as_array().unwrap().len(), 10);
-    assert!(error(&report, "discrepancy") <= 1e-3, "{}", report["errors"]);
-    assert_honest(&report);
+    assert_as_documented(&report, "Planned snapshots", "heat-sink");
 }
 
 #[test]
 fn a_plan_sees_another_excitation() {
     let sandbox = Sandbox::default();
-    let with = |snapshots: &str| error(&run(&sandbox, "quadrupole", &[snapshots]), "discrepancy");
     // Both take 31 snapshots.
-    let (planned, even) = (with("high.snapshots={plan=31}"), with("high.snapshots={every=11}"));
-    assert!(planned < even, "{planned} against {even}");
+    let planned = run(&sandbox, "quadrupole", &["high.snapshots={plan=31}"]);
+    let even = run(&sandbox, "quadrupole", &["high.snapshots={every=11}"]);
+    assert_as_documented(&planned, "Planned snapshots", "quadrupole");
+    assert!(error(&planned, "discrepancy") < 0.8 * error(&even, "discrepancy"), "{}", even["errors"]);
+
+    // The fine current has corners at these steps, and the coarse one has none. The first is the mildest.
+    let steps: Vec<u64> = serde_json::from_value(planned["snapshots"].clone()).unwrap();
+    for (corner, reach) in [(20, 3), (50, 1), (110, 1), (170, 1)] {
+        assert!(steps.iter().any(|step| step.abs_diff(corner) <= reach), "{corner} is not in {steps:?}");
+    }
 }
 
 #[test]
@@ -75,7 +105,7 @@ fn neither_the_unit_nor_the_corrector_changes_the_error() {
     for base in ["1e-9", "1e10"] {
         assert!((with(&format!("physics.boundaries.1.value={base}")) / plain - 1.0).abs() < 0.05, "{base}");
     }
-    assert!(error(&run(&sandbox, "heat-sink", &["corrector.plugin=multiplicative"]), "discrepancy") < 2.7e-5);
+    assert_as_documented(&run(&sandbox, "heat-sink", &["corrector.plugin=multiplicative"]), "One run", "heat-sink");
 }
 
 #[test]
@@ -106,36 +136,52 @@ fn snapshots_that_cannot_resolve_the_discrepancy_say_so() {
     assert!(warnings(&report).contains("not expected to help"), "{}", report["errors"]);
 }
 
-fn check_family(name: &str, percent: f64) {
+/// The distance from a set of parameters to the nearest training run that differs from it, with each range as 1.
+fn distance_to_runs(parameters: &Value, training: &Value) -> f64 {
+    let distance = |run: &Value| {
+        let mut square = 0.0;
+        for (name, range) in training["ranges"].as_object().unwrap() {
+            let [value, other, low, high] =
+                [&parameters[name], &run[name], &range[0], &range[1]].map(|it| it.as_f64().unwrap());
+            square += ((value - other) / (high - low)).powi(2);
+        }
+        f64::sqrt(square)
+    };
+    let others = training["runs"].as_array().unwrap().iter().filter(|run| *run != parameters);
+    others.map(distance).fold(f64::INFINITY, f64::min)
+}
+
+fn check_family(name: &str) {
     let report = Sandbox::default().succeed(&["run", &case(name), "--out", "out"], &[]);
-    assert!(100.0 * error(&report, "corrected") <= percent, "{name}: {}", report["errors"]);
-    assert!(error(&report, "discrepancy") <= 3.0 * error(&report, "estimated"), "{name}: {}", report["errors"]);
+    assert_as_documented(&report, "Families", name);
     assert_eq!(report["learning"]["runs"].as_array().unwrap().len(), 12);
-    for (parameter, range) in report["training"]["ranges"].as_object().unwrap() {
-        let [low, high] = [0, 1].map(|end| range[end].as_f64().unwrap());
-        let advised = report["learning"]["next_run"]["parameters"][parameter].as_f64().unwrap();
-        assert!((advised - (low + high) / 2.0).abs() <= 0.51 * (high - low), "{name}: {parameter} = {advised}");
-    }
+
+    // The advised run fills a hole: it is further from its neighbour than the average run is.
+    let training = &report["training"];
+    let usual =
+        training["runs"].as_array().unwrap().iter().map(|run| distance_to_runs(run, training)).sum::<f64>() / 12.0;
+    let advised = distance_to_runs(&report["learning"]["next_run"]["parameters"], training);
+    assert!(advised > usual, "{name}: {advised} against {usual}");
 }
 
 #[test]
 fn the_heat_sink_family_corrects_an_unseen_run() {
-    check_family("heat-sink/family.toml", 0.001);
+    check_family("heat-sink/family.toml");
 }
 
 #[test]
 fn the_nonlinear_family_corrects_an_unseen_run() {
-    check_family("heat-sink/nonlinear-family.toml", 0.1);
+    check_family("heat-sink/nonlinear-family.toml");
 }
 
 #[test]
 fn the_quadrupole_family_corrects_an_unseen_run() {
-    check_family("quadrupole/family.toml", 0.001);
+    check_family("quadrupole/family.toml");
 }
 
 #[test]
 fn the_cavity_family_corrects_an_unseen_run() {
-    check_family("cavity/family.toml", 0.3);
+    check_family("cavity/family.toml");
 }
 
 #[test]

@@ -20,6 +20,7 @@ mod physics;
 mod plate;
 mod plugins;
 mod projection;
+mod released;
 mod requests;
 mod slurm;
 mod slurm_faults;
