@@ -29,6 +29,14 @@ impl Key {
         content.sort_all_objects();
         Self(blake3::hash(content.to_string().as_bytes()).to_hex().to_string())
     }
+
+    pub fn from_hex(digits: String) -> Self {
+        Self(digits)
+    }
+
+    pub fn as_hex(&self) -> &str {
+        &self.0
+    }
 }
 
 /// A folder of entries.

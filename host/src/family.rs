@@ -3,7 +3,6 @@
 use fidelift_plugin::{Error, Quantity, Result, list};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use serde::{Deserialize, Serialize};
 
 use crate::case::Fidelity;
 use crate::manifest::tables::Training;
@@ -12,7 +11,7 @@ use crate::manifest::{Content, Manifest, Node, Side};
 const MOST_RUNS: usize = 10_000;
 
 /// A number that differs between the runs.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Varied {
     /// Its place in the manifest.
     pub key: Vec<String>,

@@ -74,7 +74,7 @@ pub struct Errors {
     pub corrected_estimated: Option<f64>,
 }
 
-#[derive(Clone, Debug, Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct PluginUse {
     pub name: String,
     pub version: String,
@@ -118,8 +118,7 @@ pub struct Split {
     pub modelling: Option<f64>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, serde::Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Training {
     /// The lowest and the highest value of each parameter that varies.
     pub ranges: BTreeMap<String, [f64; 2]>,

@@ -27,8 +27,8 @@ impl Inspect {
         }
         let model = ModelFile::read(&self.file)?;
         let mesh = &model.meshed.grid.mesh;
-        let mut json = serde_json::to_value(&model.header).unwrap_or_default();
-        json["readouts"] = model.header.readouts.len().into();
+        let mut json = model.header_json();
+        json["readouts"] = model.readouts.len().into();
         (json["dimension"], json["nodes"], json["cells"]) =
             (mesh.dimension.into(), mesh.node_count().into(), mesh.cell_count().into());
         common.print(&json, describe(&model));
@@ -37,7 +37,7 @@ impl Inspect {
 }
 
 fn describe(model: &ModelFile) -> String {
-    let (header, mesh) = (&model.header, &model.meshed.grid.mesh);
+    let (header, mesh) = (&model.provenance, &model.meshed.grid.mesh);
     let runs =
         header.training.as_ref().map_or("one run".to_owned(), |training| format!("{} runs", training.runs.len()));
     let mut rows = vec![
@@ -46,7 +46,7 @@ fn describe(model: &ModelFile) -> String {
             "trained on",
             format!("{runs} of {} snapshots, on {} fine nodes", header.snapshots.len(), header.high_nodes.unwrap_or(0)),
         ),
-        ("estimated error", format!("{} of the discrepancy", percent(header.estimated))),
+        ("estimated error", format!("{} of the discrepancy", percent(model.learned.assessment.estimated))),
         (
             "coarse mesh",
             format!("{}: {} nodes, {} cells, {}D", mesh.name, mesh.node_count(), mesh.cell_count(), mesh.dimension),
@@ -59,7 +59,7 @@ fn describe(model: &ModelFile) -> String {
     let range = |varied: &crate::family::Varied| {
         format!("{} from {} to {}", varied.name(), short(varied.range[0]), short(varied.range[1]))
     };
-    rows.extend(header.varied.iter().map(|varied| ("", range(varied))));
+    rows.extend(model.varied.iter().map(|varied| ("", range(varied))));
     rows.extend(
         header
             .training
@@ -70,5 +70,5 @@ fn describe(model: &ModelFile) -> String {
         header.plugins.iter().map(|(role, plugin)| (role.as_str(), format!("{} {}", plugin.name, plugin.version))),
     );
     let rows: Vec<_> = rows.into_iter().map(|(name, value)| vec![name.to_owned(), value]).collect();
-    format!("a model of {}, in format {}\n{}", header.case, header.format, table(&rows))
+    format!("a model of {}, in format {}\n{}", header.case, model.header_json()["format"], table(&rows))
 }

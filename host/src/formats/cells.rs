@@ -1,12 +1,10 @@
 //! Cells as files hold them: their shapes, their measures and how they split into simplices.
 
 use fidelift_plugin::{Error, Result};
-use serde::{Deserialize, Serialize};
 
 pub type Point = [f64; 3];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Shape {
     Vertex,
     Line,
@@ -163,7 +161,7 @@ fn mix(a: Point, b: Point, share: f64) -> Point {
 }
 
 /// A type of cell. Its corners come first among its nodes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Kind {
     pub shape: Shape,
     pub nodes: u16,
@@ -211,7 +209,7 @@ const SECOND_ORDER: [(Shape, u16, u8); 13] = [
 ];
 
 /// Cells of any kinds, end to end.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Cells {
     pub kinds: Vec<Kind>,
     pub nodes: Vec<u32>,

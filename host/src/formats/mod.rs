@@ -22,7 +22,8 @@ use std::path::Path;
 
 use fidelift_plugin::Result;
 
-pub use grid::{Built, Grid, Purpose, Treatment};
+pub use cells::{Cells, Kind, Shape};
+pub use grid::{Built, Grid, Purpose, Treatment, UserMesh};
 pub use source::{Field, Outline, Raw, Source, Values, extension, open};
 
 /// The mesh in a file of any known format.

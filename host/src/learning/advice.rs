@@ -2,14 +2,14 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::coverage::name;
 use super::data::Data;
 use super::scaling::varies;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct NextRun {
     pub parameters: Map<String, Value>,
     /// The advice as a sentence.

@@ -1,7 +1,7 @@
 //! What the report says of a training.
 
 use fidelift_plugin::Error;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::advice::{NextRun, next_run};
@@ -10,7 +10,7 @@ use super::data::Data;
 use super::method::{Method, Pair};
 use crate::Choice;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Assessment {
     pub upsampler: Choice,
     pub model: Choice,
@@ -33,7 +33,7 @@ pub struct Assessment {
     pub warnings: Vec<String>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Candidate {
     pub label: String,
     pub upsampler: Option<Choice>,

@@ -1,6 +1,6 @@
 //! The spread: the expected error's size over time, times its pattern in space.
 
-use fidelift_plugin::{Series, SeriesView};
+use fidelift_plugin::Series;
 
 use super::bracket;
 use super::data::Data;
@@ -9,11 +9,22 @@ use super::evidence::Evidence;
 /// The most stretches of time that have a pattern of their own.
 const STRETCHES: usize = 24;
 
+#[derive(Clone)]
 pub struct Band {
-    /// At each time: the time, the norm of the spread, and the index of its pattern.
-    levels: Series,
+    /// By ascending time.
+    pub levels: Vec<Level>,
     /// Standard deviations by node, each row of norm 1.
-    patterns: Series,
+    pub patterns: Series,
+}
+
+/// The spread at one time.
+#[derive(Clone, Copy)]
+pub struct Level {
+    pub time: f64,
+    /// The spread's L2 norm.
+    pub norm: f64,
+    /// A row of [`Band::patterns`].
+    pub pattern: usize,
 }
 
 impl Band {
@@ -39,35 +50,26 @@ impl Band {
             false if data.is_family() => (1.2, 1.0),
             false => (0.3, if noisy { 1.2 } else { 0.8 }),
         };
-        let mut levels = Series::zeros(0, 3);
+        let mut levels = Vec::new();
         for (step, (&time, level)) in times.iter().zip(&expected).enumerate() {
             let around = &expected[step.saturating_sub(reach)..times.len().min(step + reach + 1)];
             let around = if *level > 0.0 { around.iter().sum::<f64>() / around.len() as f64 } else { 0.0 };
-            levels.push(&[time, factor * level.hypot(borrowed * around), stretch(time) as f64]);
+            levels.push(Level { time, norm: factor * level.hypot(borrowed * around), pattern: stretch(time) });
         }
         Self { levels, patterns: patterns(data, evidence, count, stretch) }
     }
 
     /// The standard deviation at each node and time, multiplied by `factor`.
     pub fn spread(&self, times: &[f64], factor: f64) -> Series {
-        let knots: Vec<f64> = self.levels.rows().map(|row| row[0]).collect();
+        let knots: Vec<f64> = self.levels.iter().map(|level| level.time).collect();
         let mut spread = Series::zeros(times.len(), self.patterns.width());
         for (row, &time) in spread.rows_mut().zip(times) {
             let (before, after, share) = bracket(&knots, time);
-            let (before, after) = (self.levels.row(before), self.levels.row(after));
-            let level = factor * (before[1] + share * (after[1] - before[1]));
-            row.iter_mut().zip(self.patterns.row(before[2] as usize)).for_each(|(out, part)| *out = level * part);
+            let (before, after) = (self.levels[before], self.levels[after]);
+            let level = factor * (before.norm + share * (after.norm - before.norm));
+            row.iter_mut().zip(self.patterns.row(before.pattern)).for_each(|(out, part)| *out = level * part);
         }
         spread
-    }
-
-    pub fn matrices(&self) -> [SeriesView<'_>; 2] {
-        [self.levels.view(), self.patterns.view()]
-    }
-
-    pub fn restore([levels, patterns]: [Series; 2], width: usize) -> Option<Self> {
-        let whole = !levels.is_empty() && levels.width() == 3 && patterns.width() == width;
-        (whole && levels.rows().all(|row| (row[2] as usize) < patterns.len())).then_some(Self { levels, patterns })
     }
 }
 

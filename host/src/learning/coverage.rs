@@ -2,29 +2,36 @@
 
 use fidelift_fem::dense;
 use fidelift_plugin::{Result, Series, SeriesView};
-use serde::{Deserialize, Serialize};
 
 use super::data::Data;
 use super::scaling::{Scaled, Scaling, varies};
 use super::{spaced, square};
 
-#[derive(Serialize, Deserialize)]
-pub struct Coverage {
-    names: Vec<String>,
-    runs: usize,
-    /// The earliest and the latest time, and the shortest and the longest step.
-    span: [f64; 2],
-    steps: [f64; 2],
-    /// The greatest norm of a scaled coarse state, and of its part outside `basis`.
-    reach: [f64; 2],
+#[derive(Clone)]
+pub struct TrainingRange {
+    /// The names of the parameters that varied.
+    pub names: Vec<String>,
+    pub runs: usize,
+    /// The earliest and the latest time.
+    pub times: [f64; 2],
+    /// The shortest and the longest step.
+    pub step_lengths: [f64; 2],
+    pub largest: StateSizes,
     /// For a model of one run, that run's [`signature`].
-    signature: Vec<f64>,
-    /// The leading shapes of the coarse states, row after row.
-    #[serde(skip)]
-    pub basis: Vec<f64>,
+    pub signature: Vec<f64>,
+    /// The leading right singular vectors of the scaled coarse states.
+    pub basis: Series,
 }
 
-impl Coverage {
+/// The greatest root mean square among some scaled coarse states.
+#[derive(Clone, Copy)]
+pub struct StateSizes {
+    pub whole: f64,
+    /// Of the part that [`TrainingRange::basis`] does not span.
+    pub outside_basis: f64,
+}
+
+impl TrainingRange {
     pub fn new(data: &Data) -> Result<Self> {
         let mut sample = Series::zeros(0, data.width());
         for run in spaced(data.runs.len(), 16).into_iter().map(|run| &data.runs[run]) {
@@ -36,17 +43,17 @@ impl Coverage {
         Ok(Self {
             names: data.context.names.to_vec(),
             runs: data.runs.len(),
-            span: extremes(data.runs.iter().flat_map(|run| run.times.iter().copied())),
-            steps: extremes(data.runs.iter().flat_map(|run| lengths(&run.times))),
-            reach,
+            times: extremes(data.runs.iter().flat_map(|run| run.times.iter().copied())),
+            step_lengths: extremes(data.runs.iter().flat_map(|run| lengths(&run.times))),
+            largest: StateSizes { whole: reach[0], outside_basis: reach[1] },
             signature: if data.is_family() { Vec::new() } else { signature(&data.runs[0]) },
-            basis: basis.into_values(),
+            basis,
         })
     }
 
     pub fn warnings(&self, scaling: &Scaling, run: &Scaled, parameters: &[f64]) -> Vec<String> {
         let mut warnings = self.parameters(scaling, parameters);
-        let ([start, end], [first, last]) = (self.span, extremes(run.times.iter().copied()));
+        let ([start, end], [first, last]) = (self.times, extremes(run.times.iter().copied()));
         if (start - first).max(last - end) > 1e-6 * (end - start) {
             warnings.push(format!(
                 "the run lasts from t = {} to {}, outside the {} to {} that training covered",
@@ -57,16 +64,16 @@ impl Coverage {
             ));
         }
         let [shortest, longest] = extremes(lengths(&run.times));
-        if shortest < 0.95 * self.steps[0] || longest > 1.05 * self.steps[1] {
+        if shortest < 0.95 * self.step_lengths[0] || longest > 1.05 * self.step_lengths[1] {
             warnings.push(
                 "the run's time step lies outside what training covered, and the discrepancy depends on it".into(),
             );
         }
-        let [size, strange] = reach(run, Series::new(&self.basis[..], run.low.width()));
+        let [size, strange] = reach(run, self.basis.view());
         let outside = "the coarse states lie outside what training covered";
-        if size > 1.25 * self.reach[0] + 1e-6 {
+        if size > 1.25 * self.largest.whole + 1e-6 {
             warnings.push(format!("{outside}: they depart further from the mean state than any in training"));
-        } else if strange > 3.0 * self.reach[1] + 0.01 * self.reach[0] + 1e-6 {
+        } else if strange > 3.0 * self.largest.outside_basis + 0.01 * self.largest.whole + 1e-6 {
             warnings.push(format!("{outside}: they take shapes that training never saw"));
         }
         let differs = |(a, b): (f64, &f64)| (a - b).abs() > 1e-5 * (1.0 + b.abs());

@@ -1,23 +1,19 @@
 //! A trained correction: applied to a coarse run, saved and restored.
 
-use fidelift_fem::dense;
 use fidelift_plugin::{Corrector, Error, Kind, Result, Series, SeriesView, Trained};
-use serde::{Deserialize, Serialize};
 
 use super::Assessment;
 use super::band::Band;
-use super::coverage::Coverage;
+use super::coverage::TrainingRange;
 use super::scaling::{Scaling, blame, inspect};
 use crate::Registry;
-
-const FORMAT: u64 = 1;
 
 pub struct Learned {
     pub assessment: Assessment,
     corrector: Box<dyn Corrector>,
     trained: Box<dyn Trained>,
     scaling: Scaling,
-    coverage: Coverage,
+    coverage: TrainingRange,
     band: Option<Band>,
 }
 
@@ -29,11 +25,15 @@ pub struct Correction {
     pub warnings: Vec<String>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Header<A, S, C> {
-    assessment: A,
-    scaling: S,
-    coverage: C,
+/// A trained correction as plain data, which needs no plugin.
+#[derive(Clone)]
+pub struct Saved {
+    pub assessment: Assessment,
+    pub scaling: Scaling,
+    pub range: TrainingRange,
+    pub band: Option<Band>,
+    /// The model plugin's own bytes.
+    pub trained: Vec<u8>,
 }
 
 impl Learned {
@@ -41,7 +41,7 @@ impl Learned {
         assessment: Assessment,
         corrector: Box<dyn Corrector>,
         trained: Box<dyn Trained>,
-        (scaling, coverage, band): (Scaling, Coverage, Option<Band>),
+        (scaling, coverage, band): (Scaling, TrainingRange, Option<Band>),
     ) -> Self {
         Self { assessment, corrector, trained, scaling, coverage, band }
     }
@@ -76,46 +76,21 @@ impl Learned {
         (self.assessment.estimated, self.band) = (estimated, None);
     }
 
-    /// Three sections, each after its length: a header in JSON, our matrices, and the model's own bytes.
-    pub fn save(&self) -> Result<Vec<u8>> {
-        let header = Header { assessment: &self.assessment, scaling: &self.scaling, coverage: &self.coverage };
-        let mut matrices = vec![Series::new(&self.coverage.basis[..], self.scaling.mean.len())];
-        matrices.extend(self.band.iter().flat_map(Band::matrices));
-        let sections = [
-            serde_json::to_vec(&header).map_err(Error::failed)?,
-            dense::pack(FORMAT, &matrices),
-            self.trained.save().map_err(blame(Kind::Model, &self.assessment.model))?,
-        ];
-        let mut bytes = Vec::new();
-        for section in sections {
-            bytes.extend((section.len() as u64).to_le_bytes());
-            bytes.extend_from_slice(&section);
-        }
-        Ok(bytes)
+    pub fn save(&self) -> Result<Saved> {
+        Ok(Saved {
+            assessment: self.assessment.clone(),
+            scaling: self.scaling.clone(),
+            range: self.coverage.clone(),
+            band: self.band.clone(),
+            trained: self.trained.save().map_err(blame(Kind::Model, &self.assessment.model))?,
+        })
     }
 
-    pub fn restore(registry: &Registry, mut bytes: &[u8]) -> Result<Self> {
-        let damaged = || Error::input("the saved model is damaged").help("train it again");
-        let mut section = || take_section(&mut bytes).ok_or_else(damaged);
-        let (header, mut matrices, saved) = (section()?, dense::unpack(FORMAT, section()?)?, section()?);
-        let Header::<Assessment, Scaling, Coverage> { assessment, scaling, mut coverage } =
-            serde_json::from_slice(header).map_err(|_| damaged())?;
-        let width = scaling.mean.len();
-        if matrices.first().is_none_or(|basis| basis.is_empty() || basis.width() != width) {
-            return Err(damaged());
-        }
-        coverage.basis = matrices.remove(0).into_values();
-        let band = matrices.try_into().ok().map(|band| Band::restore(band, width).ok_or_else(damaged)).transpose()?;
-        let trained = registry.model(&assessment.model)?.restore(saved);
+    pub fn restore(registry: &Registry, saved: &Saved) -> Result<Self> {
+        let Saved { assessment, scaling, range, band, trained } = saved.clone();
+        let trained = registry.model(&assessment.model)?.restore(&trained);
         let trained = trained.map_err(|error| error.by_plugin(&assessment.model.plugin))?;
         let corrector = registry.corrector(&assessment.corrector)?;
-        Ok(Self { assessment, corrector, trained, scaling, coverage, band })
+        Ok(Self { assessment, corrector, trained, scaling, coverage: range, band })
     }
-}
-
-fn take_section<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
-    let (length, rest) = bytes.split_first_chunk()?;
-    let (section, rest) = rest.split_at_checked(usize::try_from(u64::from_le_bytes(*length)).ok()?)?;
-    *bytes = rest;
-    Some(section)
 }

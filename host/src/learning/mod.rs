@@ -17,13 +17,15 @@ mod scaling;
 use fidelift_plugin::{Gram, Progress, Result, Series};
 
 use crate::Registry;
-pub use assessment::Assessment;
-use band::Band;
-use coverage::Coverage;
+pub use advice::NextRun;
+pub use assessment::{Assessment, Candidate};
+pub use band::{Band, Level};
+pub use coverage::{StateSizes, TrainingRange};
 use data::Data;
-pub use learned::{Correction, Learned};
+pub use learned::{Correction, Learned, Saved};
 pub use method::{Method, check, methods};
 pub use plan::plan;
+pub use scaling::Scaling;
 
 /// A coarse run with all that training may know of its fine one.
 #[derive(Clone, Debug)]
@@ -55,7 +57,7 @@ pub fn learn(context: &Context, method: &Method, samples: &[Sample], progress: &
     let outcome = contest::decide(&data, method, progress)?;
     let assessment = Assessment::new(&data, method, &outcome);
     let band = outcome.evidence.as_ref().map(|evidence| Band::new(&data, evidence, outcome.noise > 0.0));
-    let coverage = Coverage::new(&data)?;
+    let coverage = TrainingRange::new(&data)?;
     Ok(Learned::new(assessment, corrector, outcome.fit.trained, (data.scaling, coverage, band)))
 }
 

@@ -1,7 +1,6 @@
 //! Removes physical units on the way to the plugins, and checks what comes back.
 
 use fidelift_plugin::{Corrector, Error, Kind, Result, Run, Series, SeriesView};
-use serde::{Deserialize, Serialize};
 
 use super::{Sample, square};
 use crate::Choice;
@@ -9,15 +8,15 @@ use crate::Choice;
 /// A corrector with its manifest table, which errors name.
 pub type Named<'a> = (&'a Choice, &'a dyn Corrector);
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Scaling {
     /// Each node's mean over all steps of all runs, and the one deviation of all nodes from it.
     pub mean: Vec<f64>,
-    deviation: f64,
+    pub deviation: f64,
     /// The root mean square of the discrepancy.
     pub unit: f64,
     /// The corrector's constants.
-    fitted: Vec<f64>,
+    pub fitted: Vec<f64>,
     /// Each parameter's least and greatest value in training.
     pub ranges: Vec<[f64; 2]>,
 }

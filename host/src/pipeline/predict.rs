@@ -54,7 +54,7 @@ impl<'a> Predictor<'a> {
         let learned = Learned::restore(&settings.registry, &file.learned);
         let learned = learned.map_err(|error| error.with_key(Vec::new()).context(path.display()))?;
         let (manifest, meshes) =
-            (Manifest::from_portable(&file.header.manifest, &path), Meshes::with_stored(file.meshed.clone()));
+            (Manifest::from_portable(&file.manifest, &path), Meshes::with_stored(file.meshed.clone()));
         Ok(Self { settings, file, manifest, meshes, learned })
     }
 
@@ -65,20 +65,27 @@ impl<'a> Predictor<'a> {
 
     /// Solves or reads the coarse run, and corrects it.
     pub fn predict(&self, manifest: &Manifest) -> Result<Outcome> {
-        let (start, registry, header) = (Instant::now(), &self.settings.registry, &self.file.header);
+        let (start, registry, header) = (Instant::now(), &self.settings.registry, &self.file.provenance);
         let case = self.case(manifest)?;
         let mut report = Report::new("predict", manifest.name(), self.settings);
         report.validation.limit = study::limit(&case)?;
         (report.seed, report.plugins) = (header.seed, header.plugins.clone());
         (report.nodes.high, report.training) = (header.high_nodes, header.training.clone());
         Probes::all(&case.low)?;
-        let parameters = family::values(manifest, &header.varied)?;
+        let parameters = family::values(manifest, &self.file.varied)?;
         let low = self.coarse_run(&case, &coarse::bar(&case.low))?;
         outcome::describe_coarse(&mut report, &case, &low, registry)?;
         report.warn(self.unvaried_changes(manifest));
         report.warn(self.unstated_parameters(&case));
-        let mut outcome =
-            Outcome::new(report, registry, &case, &low.states, (&self.learned, &header.readouts), &parameters, None)?;
+        let mut outcome = Outcome::new(
+            report,
+            registry,
+            &case,
+            &low.states,
+            (&self.learned, &self.file.readouts),
+            &parameters,
+            None,
+        )?;
         outcome.model = Some(self.file.clone());
         outcome.report.seconds.total = start.elapsed().as_secs_f64();
         Ok(outcome)
@@ -92,9 +99,9 @@ impl<'a> Predictor<'a> {
     pub(crate) fn read(&self, case: &Case) -> Result<Reading> {
         let probes = if case.tables.probes.is_empty() { Probes::overall(&case.low)? } else { Probes::all(&case.low)? };
         let low = self.coarse_run(case, &Bar::silent())?;
-        let parameters = family::values(&case.manifest, &self.file.header.varied)?;
+        let parameters = family::values(&case.manifest, &self.file.varied)?;
         let correction = self.learned.correct(&case.low.times, low.states.view(), &parameters)?;
-        let values = readout::read(&self.file.header.readouts, case, &probes, &correction.corrected, &low.states)?;
+        let values = readout::read(&self.file.readouts, case, &probes, &correction.corrected, &low.states)?;
         let curve = |(index, name): (usize, String)| (name, values.iter().filter_map(|values| values[index]).collect());
         let mut warnings = [low.summary.warnings, case.low.remarks().warnings].concat();
         warnings.extend(self.unvaried_changes(&case.manifest));
@@ -127,7 +134,7 @@ impl<'a> Predictor<'a> {
     fn coarse_run(&self, case: &Case, bar: &Bar) -> Result<Coarse> {
         let low = coarse::solve(&case.low, self.settings.threads, bar)?;
         let nodes = case.low.mesh().node_count();
-        let (found, expected) = (low.states.width() / nodes, self.file.header.components);
+        let (found, expected) = (low.states.width() / nodes, self.file.components);
         if let Some(states) = coarse::with_width(low.states, nodes, expected * nodes) {
             return Ok(Coarse { states, ..low });
         }
@@ -140,7 +147,7 @@ impl<'a> Predictor<'a> {
         let (old, new) = (self.manifest.root(), manifest.root());
         let mut keys: BTreeSet<_> = old.leaves().into_iter().chain(new.leaves()).map(|(key, _)| key).collect();
         keys.retain(|key| old.find(key).map(Node::to_json) != new.find(key).map(Node::to_json));
-        keys.retain(|key| self.file.header.varied.iter().all(|varied| varied.key != *key));
+        keys.retain(|key| self.file.varied.iter().all(|varied| varied.key != *key));
         keys
     }
 
@@ -179,7 +186,7 @@ impl<'a> Predictor<'a> {
                 case.manifest.root().find(&varied.key).filter(|node| node.source().name == self.manifest.path())?;
             Some(format!("{} = {}", varied.key.join("."), node.to_json()))
         };
-        let stored: Vec<String> = self.file.header.varied.iter().filter_map(stored).collect();
+        let stored: Vec<String> = self.file.varied.iter().filter_map(stored).collect();
         let advice = "give the values that they were solved for, with --set or in the table of designs";
         (!stored.is_empty())
             .then(|| format!("the coarse results are new, but the model's stored {} is used: {advice}", list(stored)))
@@ -187,7 +194,7 @@ impl<'a> Predictor<'a> {
 
     /// Other parameters need other results, where the coarse run is read and not solved.
     fn check_results_follow(&self, case: &Case) -> Result<()> {
-        let varied = &self.file.header.varied;
+        let varied = &self.file.varied;
         let is_stale = case.low.solver().is_none()
             && !self.changes(&case.manifest).contains(&["low", "results"].map(String::from)[..]);
         if is_stale && family::values(&case.manifest, varied)? != family::values(&self.manifest, varied)? {

@@ -7,7 +7,6 @@
 
 use fidelift_fem::dense;
 use fidelift_plugin::{Result, Series};
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::case::{Case, Probes};
@@ -19,16 +18,16 @@ const MOST_MODES: usize = 60;
 const CUT: f64 = 1e-8;
 
 /// One probe's regression. Model files store it.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Readout {
-    probe: String,
+    pub probe: String,
     /// The probe as the manifest gave it: a moved probe is another one.
-    definition: Value,
+    pub definition: Value,
     /// On the corrected state, and then on the coarse one.
-    weights: Vec<f64>,
-    offset: f64,
+    pub weights: Vec<f64>,
+    pub offset: f64,
     /// Whether there was no rest at step 0 in any run, as with a uniform initial state.
-    starts_exact: bool,
+    pub starts_exact: bool,
 }
 
 /// The probes' values on the fine mesh, at each snapshot of one sample.

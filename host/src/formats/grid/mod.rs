@@ -7,26 +7,24 @@ mod high_order;
 mod user;
 
 use fidelift_plugin::{Mesh, Series};
-use serde::{Deserialize, Serialize};
 
 pub use build::{Built, Purpose, Treatment};
-use user::UserMesh;
+pub use user::UserMesh;
 
 use super::cells::{Cells, Kind, Point, Shape};
 
 /// Marks a point of the file that is no node of the mesh.
 const NONE: u32 = u32::MAX;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
     pub mesh: Mesh,
     /// What was mended or left out, each as a sentence that names the file.
     pub notices: Vec<String>,
     /// What reading changed that may matter. A model file does not keep these.
-    #[serde(skip)]
     pub warnings: Vec<String>,
     /// Absent where the user's mesh is `mesh` itself.
-    user: Option<UserMesh>,
+    pub user: Option<UserMesh>,
 }
 
 impl From<Mesh> for Grid {

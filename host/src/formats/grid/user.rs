@@ -2,19 +2,18 @@
 
 use fidelift_fem::Locator;
 use fidelift_plugin::Mesh;
-use serde::{Deserialize, Serialize};
 
 use super::NONE;
 use crate::formats::cells::{Cells, Point};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct UserMesh {
     pub points: Vec<Point>,
     pub cells: Cells,
     /// For each point its node in the clean mesh, or [`NONE`].
-    nodes: Vec<u32>,
+    pub nodes: Vec<u32>,
     /// For each point with no node, in order, the nodes and weights that give its value.
-    blends: Vec<([u32; 4], [f64; 4])>,
+    pub blends: Vec<([u32; 4], [f64; 4])>,
 }
 
 impl UserMesh {

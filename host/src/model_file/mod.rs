@@ -1,6 +1,6 @@
-//! model.fidelift: all that `predict` needs, in one file.
-//!
-//! A container of three parts: the header as JSON, the coarse mesh as JSON, and the trained state.
+//! model.fidelift: all that `predict` needs, in one file. Each stored format has a module of its own.
+
+mod v1;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -8,51 +8,48 @@ use std::path::Path;
 use std::sync::Arc;
 
 use fidelift_plugin::{Error, Result};
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::cache::Key;
 use crate::case::{Case, Meshed};
 use crate::container::{Fault, Format};
 use crate::family::Varied;
-use crate::formats::Grid;
-use crate::learning::Learned;
+use crate::learning::{Learned, Saved};
 use crate::output::folder::unwritable;
 use crate::pipeline::Outcome;
 use crate::pipeline::readout::Readout;
 use crate::report::{PluginUse, Training};
 
-const FORMAT: Format = Format { magic: b"fidelift model\n\0", version: 1 };
+const FORMAT: Format = Format { magic: b"fidelift model\n\0", version: v1::VERSION };
 
-/// Where a model came from, and what it is valid for.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Header {
-    pub format: u32,
+/// Where a model came from.
+#[derive(Clone)]
+pub struct Provenance {
+    /// The version that trained it.
     pub fidelift: String,
     pub case: String,
+    /// The manifest's path.
     pub source: String,
     pub seed: u64,
     pub plugins: BTreeMap<String, PluginUse>,
-    pub components: usize,
     pub high_nodes: Option<usize>,
     pub steps: usize,
     /// The first and the last time of the run that it was made with.
     pub span: [f64; 2],
     pub snapshots: Vec<usize>,
-    pub estimated: Option<f64>,
-    pub varied: Vec<Varied>,
     pub training: Option<Training>,
-    /// The coarse problem.
-    pub manifest: Value,
-    pub readouts: Vec<Readout>,
-    recipe: Option<Key>,
 }
 
 #[derive(Clone)]
 pub struct ModelFile {
-    pub header: Header,
+    pub provenance: Provenance,
+    /// The coarse problem, as a portable manifest.
+    pub manifest: Value,
     pub meshed: Arc<Meshed>,
-    pub learned: Vec<u8>,
+    /// The number of values at each node.
+    pub components: usize,
+    pub varied: Vec<Varied>,
+    pub learned: Saved,
+    pub readouts: Vec<Readout>,
 }
 
 impl ModelFile {
@@ -60,26 +57,32 @@ impl ModelFile {
 
     pub fn new(case: &Case, varied: &[Varied], outcome: &Outcome, learned: &Learned) -> Result<Self> {
         let (meshed, times, report) = (case.low.meshed.clone(), &case.low.times, &outcome.report);
-        let header = Header {
-            format: FORMAT.version,
+        let provenance = Provenance {
             fidelift: report.fidelift.clone(),
             case: report.case.clone(),
             source: case.manifest.path().display().to_string(),
             seed: report.seed,
             plugins: report.plugins.clone(),
-            components: outcome.low.width() / case.low.mesh().node_count(),
-            readouts: outcome.readouts.clone(),
             high_nodes: report.nodes.high,
             steps: report.steps,
             span: [times[0], times[times.len() - 1]],
             snapshots: report.snapshots.clone(),
-            estimated: report.errors.estimated,
-            varied: varied.to_vec(),
             training: report.training.clone(),
-            manifest: coarse_problem(case)?,
-            recipe: meshed.recipe.clone(),
         };
-        Ok(Self { header, meshed, learned: learned.save()? })
+        Ok(Self {
+            provenance,
+            manifest: coarse_problem(case)?,
+            meshed,
+            components: outcome.low.width() / case.low.mesh().node_count(),
+            varied: varied.to_vec(),
+            learned: learned.save()?,
+            readouts: outcome.readouts.clone(),
+        })
+    }
+
+    /// The stored header's keys, among them `format`.
+    pub fn header_json(&self) -> Value {
+        v1::header_json(self)
     }
 
     pub fn is_one(path: &Path) -> bool {
@@ -87,10 +90,8 @@ impl ModelFile {
     }
 
     pub fn write(&self, path: &Path) -> Result<()> {
-        let write = || {
-            let (header, grid) = (serde_json::to_vec(&self.header)?, serde_json::to_vec(&self.meshed.grid)?);
-            FORMAT.write(&File::create(path)?, &[&header, &grid, &self.learned])
-        };
+        let parts = v1::write(self)?;
+        let write = || FORMAT.write(&File::create(path)?, &parts.each_ref().map(Vec::as_slice));
         write().map_err(unwritable(path))
     }
 
@@ -99,7 +100,7 @@ impl ModelFile {
             Error::in_file(path, "the model file is cut short or damaged")
                 .help("copy it again, or train the model again")
         };
-        let [header, grid, learned] = FORMAT.read(path).map_err(|fault| match fault {
+        let parts = FORMAT.read(path).map_err(|fault| match fault {
             Fault::Unreadable(error) => Error::in_file(path, error),
             Fault::Foreign => Error::in_file(path, "this is not a fidelift model file")
                 .help("`fidelift run` writes one, model.fidelift, to its output folder"),
@@ -110,9 +111,7 @@ impl ModelFile {
             .help("install a newer fidelift"),
             Fault::Damaged => damaged(),
         })?;
-        let header: Header = serde_json::from_slice(&header).map_err(|_| damaged())?;
-        let grid: Grid = serde_json::from_slice(&grid).map_err(|_| damaged())?;
-        Ok(Self { meshed: Meshed::new(grid, header.recipe.clone()), header, learned })
+        v1::read(parts).ok_or_else(damaged)
     }
 }
 
@@ -133,4 +132,20 @@ fn coarse_problem(case: &Case) -> Result<Value> {
         keep("/low", &|key| !["mesh", "geometry", "scale", "offset"].contains(&key));
     }
     Ok(manifest)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn released_models_are_written_back_byte_for_byte() {
+        let folder = tempfile::tempdir().unwrap();
+        let copy = folder.path().join(ModelFile::NAME);
+        for name in ["memory", "interpolation", "lstm", "gaussian-process", "second-order"] {
+            let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../tests/fixtures/models/{name}.fidelift"));
+            ModelFile::read(&path).unwrap().write(&copy).unwrap();
+            assert!(std::fs::read(&path).unwrap() == std::fs::read(&copy).unwrap(), "{name}");
+        }
+    }
 }
