@@ -34,10 +34,10 @@ test: build lint
 
 # ONLY names some of: solve, lstm, predict, parts, scale.
 bench: build
-	python3 bench/speed.py $(ONLY)
+	python3 tests/bench/speed.py $(ONLY)
 
 tables: build
-	python3 bench/tables.py
+	python3 tests/bench/tables.py
 
 install: build
 	python3 scripts/install.py install "$(DESTDIR)$(PREFIX)"

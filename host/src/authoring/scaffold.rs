@@ -27,7 +27,7 @@ fn check_name(name: &str) -> Result<()> {
             "use up to {LONGEST_NAME} letters, digits, - and _, as in my-model; --out DIR chooses the folder"
         )));
     }
-    if ["plugin", "fem"].contains(&name.to_lowercase().as_str()) {
+    if ["plugin", "numerics", "fem"].contains(&name.to_lowercase().as_str()) {
         return Err(
             Error::input(format!("the crate would be fidelift-{name}, which exists")).help("choose another name")
         );
@@ -69,6 +69,7 @@ pub fn create(name: &str, kind: Kind, folder: &Path) -> Result<()> {
         ("{{kind}}", kind.name()),
         ("{{library}}", &library(name)),
         ("{{plugin}}", &origin("plugin")),
+        ("{{numerics}}", &origin("numerics")),
         ("{{fem}}", &origin("fem")),
     ];
     for (path, template) in [

@@ -6,7 +6,6 @@
 mod clock;
 mod positions;
 mod read;
-mod search;
 mod space;
 mod time;
 

@@ -8,7 +8,7 @@ use fidelift_fem::dense::{cholesky_inverse, row_products};
 use fidelift_plugin::{Error, Result, Series};
 
 use super::distance;
-use super::search::minimise;
+use fidelift_numerics::search::minimise;
 
 /// The most steps that the hyperparameters are fitted to.
 const FITTED_STEPS: usize = 12;

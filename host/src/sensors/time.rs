@@ -1,6 +1,6 @@
 //! One sensor's discrepancy over time: a Matérn-3/2 process, solved in linear time by a Kalman smoother.
 
-use super::search::minimise;
+use fidelift_numerics::search::minimise;
 
 /// The most readings that the hyperparameters are fitted to.
 const FITTED: usize = 1000;

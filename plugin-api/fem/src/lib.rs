@@ -28,12 +28,11 @@
 //! }
 //! ```
 //!
-//! [`Scope`] evaluates a manifest's expressions, [`Norm`] measures states, [`Locator`] finds points in a mesh, and
-//! [`dense`] has the dense algebra that learning plugins need.
+//! [`Scope`] evaluates a manifest's expressions, [`Norm`] measures states, and [`Locator`] finds points in a mesh.
+//! [`dense`] and [`tuning`] are those of `fidelift-numerics`.
 
 mod assembly;
 mod coefficient;
-pub mod dense;
 mod equation;
 mod expression;
 mod laws;
@@ -47,11 +46,11 @@ mod search;
 mod simplex;
 mod term;
 mod time;
-pub mod tuning;
 
 pub use coefficient::Coefficient;
 pub use equation::Equation;
 pub use expression::{Expression, Scope};
+pub use fidelift_numerics::{dense, tuning};
 pub use norm::Norm;
 pub use options::{Condition, FirstOrder, Iteration, PointSource, SecondOrder, Solver};
 pub use search::{Location, Locator, Simplex};

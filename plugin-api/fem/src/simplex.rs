@@ -1,8 +1,8 @@
 //! The geometry of one point, line, triangle or tetrahedron, anywhere in space.
 
+pub(crate) use fidelift_numerics::point::{Point as Vector, dot};
+use fidelift_numerics::point::{cross, length};
 use fidelift_plugin::Mesh;
-
-pub(crate) type Vector = [f64; 3];
 
 /// a + scale b
 #[inline(always)]
@@ -10,22 +10,11 @@ pub(crate) fn plus(a: Vector, scale: f64, b: Vector) -> Vector {
     [a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]]
 }
 
-#[inline(always)]
-pub(crate) fn dot(a: Vector, b: Vector) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-#[inline(always)]
-fn cross(a: Vector, b: Vector) -> Vector {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-}
-
 /// The measure of the simplex with these nodes; 1 for a point.
 #[inline]
 pub(crate) fn measure(points: &[Vector], nodes: &[u32]) -> f64 {
     let origin = points[nodes[0] as usize];
     let edge = |to: usize| plus(points[nodes[to] as usize], -1.0, origin);
-    let length = |vector| dot(vector, vector).sqrt();
     match nodes.len() {
         1 => 1.0,
         2 => length(edge(1)),

@@ -164,8 +164,7 @@ fn whereabouts(used: Variables, values: &[f64; 6]) -> String {
 
 /// A number to four digits, for a message.
 pub(crate) fn short(value: f64) -> String {
-    let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
+    fidelift_numerics::number::rounded(value, 4)
 }
 
 pub(crate) fn short_point(point: Vector) -> String {

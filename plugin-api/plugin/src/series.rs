@@ -1,5 +1,7 @@
 //! States over time, and their norm.
 
+use std::ops::{Add, Sub, SubAssign};
+
 /// States of one width, row after row.
 ///
 /// ```
@@ -111,6 +113,50 @@ impl Series {
     /// The rows in order, to change.
     pub fn rows_mut(&mut self) -> std::slice::ChunksExactMut<'_, f64> {
         self.values.chunks_exact_mut(self.width)
+    }
+
+    fn combine(&mut self, other: SeriesView, operation: impl Fn(f64, f64) -> f64) {
+        assert_eq!((self.len(), self.width), (other.len(), other.width), "the series have different shapes");
+        for (value, other) in self.values.iter_mut().zip(other.values) {
+            *value = operation(*value, *other);
+        }
+    }
+}
+
+/// Value by value, as are `+` and `-` between references.
+///
+/// ```
+/// let mut series = fidelift_plugin::Series::new(vec![3.0, 4.0], 2);
+/// series -= &fidelift_plugin::Series::new(&[1.0, 1.0][..], 2);
+/// assert_eq!((&series + &series).values(), [4.0, 6.0]);
+/// ```
+///
+/// # Panics
+///
+/// If the shapes differ.
+impl<Values: AsRef<[f64]>> SubAssign<&Series<Values>> for Series {
+    fn sub_assign(&mut self, other: &Series<Values>) {
+        self.combine(other.view(), |value, other| value - other);
+    }
+}
+
+impl<Left: AsRef<[f64]>, Right: AsRef<[f64]>> Sub<&Series<Right>> for &Series<Left> {
+    type Output = Series;
+
+    fn sub(self, other: &Series<Right>) -> Series {
+        let mut difference = self.owned();
+        difference -= other;
+        difference
+    }
+}
+
+impl<Left: AsRef<[f64]>, Right: AsRef<[f64]>> Add<&Series<Right>> for &Series<Left> {
+    type Output = Series;
+
+    fn add(self, other: &Series<Right>) -> Series {
+        let mut sum = self.owned();
+        sum.combine(other.view(), |value, other| value + other);
+        sum
     }
 }
 

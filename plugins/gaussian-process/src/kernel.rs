@@ -1,6 +1,6 @@
 //! The covariance of two steps, and the fit of its hyperparameters.
 
-use fidelift_fem::{dense, tuning};
+use fidelift_numerics::{dense, tuning};
 use fidelift_plugin::{Result, Run, Series, Summary};
 
 /// Tuning looks at up to three stretches of this many snapshots.

@@ -4,7 +4,7 @@ mod kernel;
 mod posterior;
 mod signal;
 
-use fidelift_fem::{dense, tuning};
+use fidelift_numerics::{dense, tuning};
 use fidelift_plugin::{Error, Plugin, Result, Run, Series, SeriesView, Snapshots, Summary, Targets, Upsampler};
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use fidelift_fem::{dense, tuning};
+use fidelift_numerics::{dense, tuning};
 use fidelift_plugin::{Error, Result, Series};
 
 use crate::kernel::{Inputs, Kernel};

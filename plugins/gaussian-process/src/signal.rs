@@ -1,6 +1,6 @@
 //! The snapshots in their own spatial modes, without those that hold only noise.
 
-use fidelift_fem::dense;
+use fidelift_numerics::dense;
 use fidelift_plugin::{Result, Series, SeriesView};
 
 pub struct Signal {

@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use fidelift_fem::dense;
+use fidelift_numerics::dense;
 use fidelift_plugin::{Error, Example, Result, Run, Series, Summary, Trained, Training};
 
 use crate::radial::Radial;

@@ -4,7 +4,7 @@ mod blend;
 mod radial;
 mod track;
 
-use fidelift_fem::dense;
+use fidelift_numerics::dense;
 use fidelift_plugin::{Error, Plugin, Progress, Result, Run, SequenceModel, Series, Trained, Training};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,6 +1,6 @@
 //! Radial-basis interpolation as weights on the training runs.
 
-use fidelift_fem::dense;
+use fidelift_numerics::dense;
 use fidelift_plugin::{Result, Series};
 
 /// Thin-plate splines with a linear trend; with too few runs for that, distances with a constant.

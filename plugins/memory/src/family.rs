@@ -5,13 +5,15 @@
 
 use std::ops::Range;
 
-use fidelift_fem::{dense, tuning};
+use fidelift_numerics::dense::{self, columns, rows};
+use fidelift_numerics::ridge::{Ridge, solve_groups};
+use fidelift_numerics::tuning;
+use fidelift_numerics::vector::spaced;
 use fidelift_plugin::{Example, Progress, Result, Series, Summary};
 
 use crate::Goal;
 use crate::features::{Modes, Recipe};
 use crate::filter::{Filter, Fitted, Varying};
-use crate::ridge::{Ridge, columns, minus, rows, solve_groups};
 use crate::similarity::{Functions, Similarity};
 
 /// The most snapshots and runs that tuning looks at, and the most products in the final regression.
@@ -90,7 +92,7 @@ pub fn train(
         cost
     });
     let misses = tried.into_iter().find(|(at, _)| *at == power[0]).and_then(|(_, misses)| misses);
-    let held_out = misses.map(|misses| dense::product(minus(&goal.coefficients, &misses).view(), goal.basis.view()));
+    let held_out = misses.map(|misses| dense::product((&goal.coefficients - &misses).view(), goal.basis.view()));
     let ridge = 10_f64.powf(power[0]);
     let summary = Summary::default()
         .fact("ridge", ridge)
@@ -150,11 +152,6 @@ fn step_weights(steps: &[usize]) -> Vec<f64> {
     tuning::gap_weights(steps).into_iter().map(|weight| weight + 1.0).collect()
 }
 
-fn spaced(count: usize, limit: usize) -> impl Iterator<Item = usize> {
-    let taken = count.min(limit);
-    (0..taken).map(move |at| at * (count - 1) / (taken - 1).max(1))
-}
-
 /// The snapshots that tuning looks at.
 struct Sample<'a> {
     runs: Vec<&'a [f64]>,
@@ -172,7 +169,7 @@ impl<'a> Sample<'a> {
         let (mut runs, mut lengths, mut taken, mut weights) = (vec![], vec![], vec![], vec![]);
         for run in spaced(examples.len(), SAMPLE_RUNS) {
             let (example, limit) = (&examples[run], SAMPLE_ROWS / examples.len().min(SAMPLE_RUNS));
-            let kept: Vec<usize> = spaced(all[run].len(), limit).collect();
+            let kept = spaced(all[run].len(), limit);
             let steps: Vec<usize> = kept.iter().map(|&row| example.snapshots.steps[row]).collect();
             modes
                 .features(&inputs[run], example.run.times, recipe, Some(&steps))

@@ -1,6 +1,6 @@
 //! From a coarse run to its modes, and from those to fading memories.
 
-use fidelift_fem::dense;
+use fidelift_numerics::{dense, fading};
 use fidelift_plugin::{Example, Result, Run, Series};
 
 /// The most coarse states that the modes are taken from.
@@ -79,10 +79,7 @@ impl Modes {
             now[recipe.modes] = recipe.constant;
             (count..inputs).for_each(|at| now[at] = now[at - count] * recipe.curvature * modes[0]);
             let elapsed = times[step] - times[step.saturating_sub(1)];
-            for (memory, span) in memories.chunks_exact_mut(inputs).zip(&self.spans) {
-                let share = -(-elapsed / span).exp_m1();
-                memory.iter_mut().zip(&*now).for_each(|(memory, now)| *memory += share * (now - *memory));
-            }
+            fading::advance(memories, now, &self.spans, elapsed);
             if wanted.is_none_or(|steps| steps.binary_search(&step).is_ok()) {
                 features.push(&row);
             }
@@ -112,9 +109,9 @@ fn spans(examples: &[Example], count: Option<usize>) -> Vec<f64> {
     let runs = || examples.iter().map(|example| example.run.times);
     let mut steps: Vec<f64> = runs().flat_map(|times| times.windows(2).map(|pair| pair[1] - pair[0])).collect();
     steps.sort_by(f64::total_cmp);
-    let shortest = 0.83 * steps.get(steps.len() / 8).copied().filter(|step| *step > 0.0).unwrap_or(1.0);
+    let shortest = fading::SHORTEST * steps.get(steps.len() / 8).copied().filter(|step| *step > 0.0).unwrap_or(1.0);
     let longest = runs().map(|times| times[times.len() - 1] - times[0]).fold(0.0, f64::max) / 2.0;
     let ratio = (longest / shortest).max(2.0);
     let count = count.unwrap_or((1.5 + ratio.log(2.3)).min(10.0) as usize);
-    (0..count).map(|at| shortest * ratio.powf(at as f64 / (count - 1).max(1) as f64)).collect()
+    fading::time_constants(shortest, ratio, count)
 }

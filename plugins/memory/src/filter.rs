@@ -1,10 +1,9 @@
 //! The trained filter: its prediction, and its saved form.
 
-use fidelift_fem::dense;
+use fidelift_numerics::dense::{self, rows};
 use fidelift_plugin::{Error, Result, Run, Series, SeriesView, Summary, Trained};
 
 use crate::features::{Modes, Recipe};
-use crate::ridge::rows;
 use crate::similarity::{Functions, Similarity};
 
 const FORMAT: u64 = 1;

@@ -3,11 +3,10 @@
 mod family;
 mod features;
 mod filter;
-mod ridge;
 mod similarity;
 mod single;
 
-use fidelift_fem::dense;
+use fidelift_numerics::dense;
 use fidelift_plugin::{Error, Plugin, Progress, Result, SequenceModel, Series, Trained, Training};
 use schemars::JsonSchema;
 use serde::Deserialize;

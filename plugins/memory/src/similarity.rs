@@ -1,6 +1,6 @@
 //! How alike two runs of a family are, and the smooth functions of the parameters that follow from it.
 
-use fidelift_fem::dense;
+use fidelift_numerics::dense;
 use fidelift_plugin::{Result, Series};
 
 /// The kernel 1 + a² exp(−|r ∘ (p − q)|² / 2). With small rates r its leading functions are the

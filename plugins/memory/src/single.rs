@@ -1,12 +1,12 @@
 //! Training on one run: every recipe and ridge is tried on snapshots left out.
 
-use fidelift_fem::{dense, tuning};
+use fidelift_numerics::ridge::Ridge;
+use fidelift_numerics::{dense, tuning};
 use fidelift_plugin::{Example, Result, Summary};
 
 use crate::Goal;
 use crate::features::{Modes, Recipe};
 use crate::filter::{Filter, Fitted};
-use crate::ridge::{Ridge, minus};
 
 pub fn train(example: &Example, modes: Modes, goal: Goal, ridge: Option<f64>) -> Result<Fitted> {
     let (run, steps) = (&example.run, example.snapshots.steps);
@@ -37,7 +37,7 @@ pub fn train(example: &Example, modes: Modes, goal: Goal, ridge: Option<f64>) ->
     let (_, ridge, recipe, solver) = best;
 
     let (misses, expected) = solver.without_rows(ridge);
-    let held_out = dense::product(minus(&goal.coefficients, &misses).view(), goal.basis.view());
+    let held_out = dense::product((&goal.coefficients - &misses).view(), goal.basis.view());
     let deviations = solver.deviations(ridge, &modes.features(&inputs, run.times, recipe, None));
     let misses = dense::product(misses.view(), goal.basis.view());
     let spread = (inputs, tuning::calibrate(steps, misses.view(), &expected, &deviations));

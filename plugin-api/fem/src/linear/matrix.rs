@@ -81,17 +81,6 @@ impl Matrix {
     }
 }
 
-/// Sums in four lanes, which the compiler can vectorise.
-#[inline(always)]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b[..a.len()].as_chunks::<4>());
-    let mut lanes = [0.0; 4];
-    for (a, b) in a.iter().zip(b) {
-        lanes = [lanes[0] + a[0] * b[0], lanes[1] + a[1] * b[1], lanes[2] + a[2] * b[2], lanes[3] + a[3] * b[3]];
-    }
-    a_rest.iter().zip(b_rest).fold((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]), |sum, (a, b)| sum + a * b)
-}
-
 /// total += scale x
 #[inline]
 pub(crate) fn add_scaled(total: &mut [f64], scale: f64, x: &[f64]) {

@@ -2,10 +2,10 @@
 
 mod cholesky;
 mod dissection;
+mod factor_cache;
 mod lu;
 mod matrix;
 mod russell;
-mod shelf;
 mod threads;
 
 use std::sync::Arc;
@@ -16,10 +16,11 @@ use crate::Solver;
 use crate::pattern::Pattern;
 use cholesky::Cholesky;
 use dissection::Front;
+use factor_cache::FACTOR_CACHE;
+pub(crate) use fidelift_numerics::vector::dot;
 use lu::Lu;
-pub(crate) use matrix::{Matrix, add_scaled, blend, dot, largest};
+pub(crate) use matrix::{Matrix, add_scaled, blend, largest};
 use russell::Russell;
-use shelf::SHELF;
 pub(crate) use threads::Threads;
 
 /// A 3D factor with more entries (1 GB, near 190,000 nodes) costs more than multigrid does in a run of usual length.
@@ -95,7 +96,7 @@ impl Linear {
     }
 
     fn direct(&mut self, matrix: Matrix, lasting: bool) -> Result<Factor> {
-        if lasting && let Some(factor) = SHELF.find(&matrix) {
+        if lasting && let Some(factor) = FACTOR_CACHE.find(&matrix) {
             tracing::debug!("sharing the factorisation of an earlier run");
             return Ok(Factor::Cholesky(factor));
         }
@@ -104,7 +105,7 @@ impl Linear {
         {
             let factor = Arc::new(factor);
             if lasting {
-                SHELF.keep(matrix, &factor);
+                FACTOR_CACHE.keep(matrix, &factor);
             }
             return Ok(Factor::Cholesky(factor));
         }

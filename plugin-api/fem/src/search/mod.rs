@@ -94,7 +94,7 @@ impl<'a> Locator<'a> {
     pub fn locate(&self, point: [f64; 3]) -> Option<Location> {
         let found = self.nearest(point);
         // Meshes are often stored in single precision.
-        let rounding = f64::from(f32::EPSILON) * simplex::distance(point, [0.0; 3]);
+        let rounding = f64::from(f32::EPSILON) * fidelift_numerics::point::distance(point, [0.0; 3]);
         let near = |size: f64| found.distance <= (1e-6 * size + rounding).min(1e-2 * size);
         (found.distance.is_finite() && near(Simplex::of(self.mesh, found.cell).size())).then_some(found)
     }
@@ -200,7 +200,7 @@ fn touch(a: &Bounds, b: &Bounds) -> bool {
 }
 
 fn gap(bounds: &Bounds, point: [f64; 3]) -> f64 {
-    simplex::distance(point, from_fn(|axis| point[axis].max(bounds[0][axis]).min(bounds[1][axis])))
+    fidelift_numerics::point::distance(point, from_fn(|axis| point[axis].max(bounds[0][axis]).min(bounds[1][axis])))
 }
 
 #[cfg(test)]
@@ -230,7 +230,7 @@ mod tests {
                 let centre = Simplex::of(&mesh, cell).point(weights);
                 let found = locator.locate(centre).unwrap();
                 let back = Simplex::of(&mesh, found.cell).point(found.weights);
-                assert!(simplex::distance(back, centre) < 1e-13 * centre[2]);
+                assert!(fidelift_numerics::point::distance(back, centre) < 1e-13 * centre[2]);
             }
             assert_eq!(locator.locate([0.0, 0.0, -1e-3]), None);
             assert_eq!(locator.locate([f64::NAN; 3]), None);

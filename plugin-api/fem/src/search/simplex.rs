@@ -2,9 +2,8 @@
 
 use std::array::from_fn;
 
+use fidelift_numerics::point::{Point, cross, distance, dot, minus};
 use fidelift_plugin::Mesh;
-
-type Point = [f64; 3];
 
 /// A line, triangle or tetrahedron anywhere in space. Weights past its last corner are zero.
 ///
@@ -112,21 +111,4 @@ impl Simplex {
         let facets = (0..self.count).filter(|_| self.count > 1).filter(beyond).map(on_facet);
         facets.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_else(|| (weights, distance(point, self.point(weights))))
     }
-}
-
-fn minus(a: Point, b: Point) -> Point {
-    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
-}
-
-fn dot(a: Point, b: Point) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-fn cross(a: Point, b: Point) -> Point {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
-}
-
-pub(super) fn distance(a: Point, b: Point) -> f64 {
-    let offset = minus(a, b);
-    dot(offset, offset).sqrt()
 }

@@ -10,7 +10,7 @@ use super::manufactured::Manufactured;
 
 #[test]
 fn the_example_converges_and_runs_its_case() {
-    let (sandbox, folder) = (Sandbox::default(), root().join("examples/advection"));
+    let (sandbox, folder) = (Sandbox::default(), root().join("docs/examples/advection"));
     let example = Crate::read(&folder);
     example.test(&sandbox.path("build"));
     let library = example.library(&sandbox.path("plugins"));
@@ -41,7 +41,7 @@ fn the_example_converges_and_runs_its_case() {
 fn the_how_to_quotes_the_example() {
     let read = |path: &str| std::fs::read_to_string(root().join(path)).unwrap();
     let example =
-        ["Cargo.toml", "src/lib.rs", "case.toml"].map(|file| read(&format!("examples/advection/{file}"))).concat();
+        ["Cargo.toml", "src/lib.rs", "case.toml"].map(|file| read(&format!("docs/examples/advection/{file}"))).concat();
     let page = read("docs/how-to/write-a-physics.md");
     let blocks = page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap());
     let quoted: Vec<&str> = blocks.filter(|(language, _)| *language != "sh").map(|(_, code)| code).collect();

@@ -1,9 +1,12 @@
 //! The leading singular vectors, at a cost of rows × width × rank.
+//!
+//! This is a blocked randomised range finder (Halko, Martinsson and Tropp, SIAM Review 53, 2011), with a fixed seed.
 
 use fidelift_plugin::{Result, Series, SeriesView};
 
 use super::factor::orthogonalise;
 use super::{Svd, accumulate, matrix, product, row_products, series, svd};
+use crate::vector::sum_of_squares;
 
 const BLOCK: usize = 16;
 
@@ -12,7 +15,7 @@ const BLOCK: usize = 16;
 ///
 /// ```
 /// let a = fidelift_plugin::Series::new(&[1.0, 2.0, 2.0, 4.0][..], 2);
-/// assert_eq!(fidelift_fem::dense::leading(a, 1e-9, 10)?.values.len(), 1);
+/// assert_eq!(fidelift_numerics::dense::leading(a, 1e-9, 10)?.values.len(), 1);
 /// # Ok::<(), fidelift_plugin::Error>(())
 /// ```
 pub fn leading(a: SeriesView, tolerance: f64, limit: usize) -> Result<Svd> {
@@ -34,7 +37,7 @@ pub fn leading(a: SeriesView, tolerance: f64, limit: usize) -> Result<Svd> {
 
 /// Orthonormal rows that span those of `a`. Each block mixes what the earlier ones left over.
 fn row_space(a: SeriesView, tolerance: f64, limit: usize) -> Series {
-    let square = |series: &Series| series.values().iter().map(|value| value * value).sum::<f64>();
+    let square = |series: &Series| sum_of_squares(series.values());
     let (mut rest, mut basis) = (a.owned(), Series::zeros(0, a.width()));
     let enough = square(&rest) * (tolerance.max(1e-14) / 2.0).powi(2);
     let mut state = 0x9e37_79b9_7f4a_7c15_u64;

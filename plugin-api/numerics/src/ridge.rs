@@ -1,16 +1,31 @@
 //! Ridge regression through the SVD of the features, with cross-validation in closed form.
 //!
-//! With the hat matrix H, leaving out a group g of rows misses them by (I − H)_gg⁻¹ ((I − H) Y)_g.
-//! I − H is summed from its own small terms, because subtracting H from I would lose them.
+//! For features X = U S Vᵀ and a goal Y, the weights are V diag(s / (s² + λ²)) Uᵀ Y. With the hat matrix H, leaving
+//! out a group g of rows misses them by (I − H)_gg⁻¹ ((I − H) Y)_g (Golub, Heath and Wahba, Technometrics 21, 1979, for
+//! single rows). I − H is summed from its own small terms, because subtracting H from I would lose them.
+//!
+//! A `ridge` here is λ as a share of the largest singular value.
+//!
+//! ```
+//! use fidelift_numerics::ridge::Ridge;
+//! use fidelift_plugin::Series;
+//!
+//! let features = Series::new(vec![1.0, 2.0, 3.0], 1);
+//! let regression = Ridge::new(&features, &Series::new(vec![2.0, 4.0, 6.0], 1), 10)?;
+//! assert!((regression.weights(1e-9).values()[0] - 2.0).abs() < 1e-12);
+//! # Ok::<(), fidelift_plugin::Error>(())
+//! ```
 
 use std::ops::Range;
 
-use fidelift_fem::dense::{self, Svd};
-use fidelift_plugin::{Result, Series, SeriesView};
+use fidelift_plugin::{Result, Series};
+
+use crate::dense::{self, Svd, columns, rows};
 
 /// Keeps I − H regular where rounding is all that is left of it.
 const FLOOR: f64 = 1e-14;
 
+/// A regression, ready to be solved for any ridge.
 pub struct Ridge {
     svd: Svd,
     /// Uᵀ Y, and the part of Y outside the columns of U unless U is square.
@@ -35,7 +50,7 @@ impl Ridge {
             dense::leading(features.view(), 1e-12, limit)?
         };
         let along = dense::column_products(svd.left.view(), goal.view());
-        let outside = (svd.values.len() < rows).then(|| minus(goal, &dense::product(svd.left.view(), along.view())));
+        let outside = (svd.values.len() < rows).then(|| goal - &dense::product(svd.left.view(), along.view()));
         Ok(Self { svd, along, outside })
     }
 
@@ -98,7 +113,7 @@ impl Ridge {
     pub fn deviations(&self, ridge: f64, features: &Series) -> Vec<f64> {
         let unfitted = self.unfitted(ridge);
         let inside = dense::row_products(features.view(), self.svd.right.view());
-        let unseen = minus(features, &dense::product(inside.view(), self.svd.right.view()));
+        let unseen = features - &dense::product(inside.view(), self.svd.right.view());
         let deviation = |(inside, unseen): (&[f64], &[f64])| {
             let inside: f64 = inside.iter().zip(&unfitted).map(|(value, unfitted)| value * value * unfitted).sum();
             (inside + unseen.iter().map(|value| value * value).sum::<f64>()).sqrt()
@@ -115,25 +130,11 @@ pub fn solve_groups(
 ) -> Option<Series> {
     let mut misses = Vec::new();
     for group in groups {
-        let root = dense::cholesky_inverse(block(group).view())?;
-        let half = dense::product(root.view(), rows(residuals, group));
-        misses.extend(dense::column_products(root.view(), half.view()).into_values());
+        let inverse_factor = dense::cholesky_inverse(block(group).view())?;
+        let half = dense::product(inverse_factor.view(), rows(residuals, group));
+        misses.extend(dense::column_products(inverse_factor.view(), half.view()).into_values());
     }
     Some(Series::new(misses, residuals.width()))
-}
-
-pub fn rows<'a>(series: &'a Series, rows: &Range<usize>) -> SeriesView<'a> {
-    Series::new(&series.values()[rows.start * series.width()..rows.end * series.width()], series.width())
-}
-
-/// The first columns, at most `count`.
-pub fn columns(series: &Series, count: usize) -> Series {
-    let count = count.min(series.width());
-    Series::new(series.rows().flat_map(|row| &row[..count]).copied().collect(), count)
-}
-
-pub fn minus(a: &Series, b: &Series) -> Series {
-    Series::new(a.values().iter().zip(b.values()).map(|(a, b)| a - b).collect(), a.width())
 }
 
 fn scale_rows(series: &Series, factors: &[f64]) -> Series {

@@ -2,7 +2,7 @@
 //! thread, so its result does not depend on the thread count.
 //!
 //! ```
-//! use fidelift_fem::dense;
+//! use fidelift_numerics::dense;
 //! use fidelift_plugin::Series;
 //!
 //! let a = Series::new(vec![3.0, 0.0, 0.0, 4.0], 2);
@@ -15,6 +15,8 @@ mod factor;
 mod rank;
 mod stored;
 
+use std::ops::Range;
+
 use faer::{Accum, MatMut, MatRef, Par};
 use fidelift_plugin::{Series, SeriesView};
 
@@ -26,7 +28,7 @@ pub use stored::{pack, unpack};
 ///
 /// ```
 /// let row = fidelift_plugin::Series::new(&[2.0][..], 1);
-/// assert_eq!(fidelift_fem::dense::product(row, row).values(), [4.0]);
+/// assert_eq!(fidelift_numerics::dense::product(row, row).values(), [4.0]);
 /// ```
 ///
 /// # Panics
@@ -40,7 +42,7 @@ pub fn product(a: SeriesView, b: SeriesView) -> Series {
 ///
 /// ```
 /// let row = fidelift_plugin::Series::new(&[3.0, 4.0][..], 2);
-/// assert_eq!(fidelift_fem::dense::row_products(row, row).values(), [25.0]);
+/// assert_eq!(fidelift_numerics::dense::row_products(row, row).values(), [25.0]);
 /// ```
 pub fn row_products(a: SeriesView, b: SeriesView) -> Series {
     multiply(matrix(a), matrix(b).transpose())
@@ -50,10 +52,21 @@ pub fn row_products(a: SeriesView, b: SeriesView) -> Series {
 ///
 /// ```
 /// let column = fidelift_plugin::Series::new(&[3.0, 4.0][..], 1);
-/// assert_eq!(fidelift_fem::dense::column_products(column, column).values(), [25.0]);
+/// assert_eq!(fidelift_numerics::dense::column_products(column, column).values(), [25.0]);
 /// ```
 pub fn column_products(a: SeriesView, b: SeriesView) -> Series {
     multiply(matrix(a).transpose(), matrix(b))
+}
+
+/// Some consecutive rows.
+pub fn rows<'a>(series: &'a Series, rows: &Range<usize>) -> SeriesView<'a> {
+    Series::new(&series.values()[rows.start * series.width()..rows.end * series.width()], series.width())
+}
+
+/// The first columns, at most `count`.
+pub fn columns(series: &Series, count: usize) -> Series {
+    let count = count.min(series.width());
+    Series::new(series.rows().flat_map(|row| &row[..count]).copied().collect(), count)
 }
 
 fn multiply(a: MatRef<f64>, b: MatRef<f64>) -> Series {
@@ -124,9 +137,9 @@ mod tests {
         let a = Series::new(vec![2.0, 1.0, 1.0, 2.0], 2);
         let (values, _) = eigen(a.view()).unwrap();
         assert!((values[0] - 1.0).abs() + (values[1] - 3.0).abs() < 1e-14);
-        let root = cholesky_inverse(a.view()).unwrap();
+        let inverse_factor = cholesky_inverse(a.view()).unwrap();
         let inverse = Series::new(vec![2.0 / 3.0, -1.0 / 3.0, -1.0 / 3.0, 2.0 / 3.0], 2);
-        assert!(distance(&column_products(root.view(), root.view()), &inverse) < 1e-15);
+        assert!(distance(&column_products(inverse_factor.view(), inverse_factor.view()), &inverse) < 1e-15);
         assert!(cholesky_inverse(Series::new(&[1.0, 2.0, 2.0, 1.0][..], 2)).is_none());
     }
 

@@ -26,7 +26,7 @@ pub struct Svd {
 /// The thin singular value decomposition of a matrix with at least one row.
 ///
 /// ```
-/// let svd = fidelift_fem::dense::svd(fidelift_plugin::Series::new(&[3.0, 4.0][..], 2))?;
+/// let svd = fidelift_numerics::dense::svd(fidelift_plugin::Series::new(&[3.0, 4.0][..], 2))?;
 /// assert!((svd.values[0] - 5.0).abs() < 1e-12);
 /// # Ok::<(), fidelift_plugin::Error>(())
 /// ```
@@ -55,7 +55,7 @@ pub fn svd(a: SeriesView) -> Result<Svd> {
 /// The eigenvalues of a symmetric matrix, smallest first, and its eigenvectors as columns.
 ///
 /// ```
-/// let (values, _) = fidelift_fem::dense::eigen(fidelift_plugin::Series::new(&[2.0, 1.0, 1.0, 2.0][..], 2))?;
+/// let (values, _) = fidelift_numerics::dense::eigen(fidelift_plugin::Series::new(&[2.0, 1.0, 1.0, 2.0][..], 2))?;
 /// assert!((values[1] - 3.0).abs() < 1e-12);
 /// # Ok::<(), fidelift_plugin::Error>(())
 /// ```
@@ -73,7 +73,7 @@ pub fn eigen(a: SeriesView) -> Result<(Vec<f64>, Series)> {
 /// The thin `Q` and the triangular `R` of `A = Q R`.
 ///
 /// ```
-/// let (_, r) = fidelift_fem::dense::qr(fidelift_plugin::Series::new(&[3.0, 4.0][..], 1));
+/// let (_, r) = fidelift_numerics::dense::qr(fidelift_plugin::Series::new(&[3.0, 4.0][..], 1));
 /// assert!((r.values()[0].abs() - 5.0).abs() < 1e-12);
 /// ```
 pub fn qr(a: SeriesView) -> (Series, Series) {
@@ -105,8 +105,8 @@ pub(super) fn orthogonalise(a: MatRef<f64>) -> (Mat<f64>, Mat<f64>) {
 /// [`column_products`](super::column_products) with itself.
 ///
 /// ```
-/// let root = fidelift_fem::dense::cholesky_inverse(fidelift_plugin::Series::new(&[4.0][..], 1));
-/// assert_eq!(root.unwrap().values(), [0.5]);
+/// let inverse_factor = fidelift_numerics::dense::cholesky_inverse(fidelift_plugin::Series::new(&[4.0][..], 1));
+/// assert_eq!(inverse_factor.unwrap().values(), [0.5]);
 /// ```
 pub fn cholesky_inverse(a: SeriesView) -> Option<Series> {
     let size = a.len();

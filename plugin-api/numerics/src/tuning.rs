@@ -3,13 +3,15 @@
 use fidelift_plugin::{Result, Series, SeriesView};
 
 use crate::dense;
+pub use crate::search::descend;
+use crate::vector::{norm, spaced};
 
 /// How much each snapshot's miss counts: by the steps in the gaps beside it, since an error
 /// among adjacent snapshots costs nothing. The ends, where a miss is an extrapolation, pass
 /// their share inwards.
 ///
 /// ```
-/// let weights = fidelift_fem::tuning::gap_weights(&[0, 1, 2, 3, 50, 100]);
+/// let weights = fidelift_numerics::tuning::gap_weights(&[0, 1, 2, 3, 50, 100]);
 /// assert!(weights[4] > 100.0 * weights[1]);
 /// ```
 pub fn gap_weights(steps: &[usize]) -> Vec<f64> {
@@ -29,7 +31,7 @@ pub fn gap_weights(steps: &[usize]) -> Vec<f64> {
 ///
 /// ```
 /// let misses = fidelift_plugin::Series::new(&[3.0, 4.0][..], 2);
-/// assert_eq!(fidelift_fem::tuning::weighted_norm(misses, &[2.0]), 10.0);
+/// assert_eq!(fidelift_numerics::tuning::weighted_norm(misses, &[2.0]), 10.0);
 /// ```
 pub fn weighted_norm(misses: SeriesView, weights: &[f64]) -> f64 {
     misses.rows().zip(weights).map(|(miss, weight)| weight * norm(miss)).sum()
@@ -41,7 +43,7 @@ pub fn weighted_norm(misses: SeriesView, weights: &[f64]) -> f64 {
 ///
 /// ```
 /// let misses = fidelift_plugin::Series::new(&[4.0, -4.0][..], 1);
-/// let spread = fidelift_fem::tuning::calibrate(&[0, 2], misses, &[2.0, 2.0], &[0.0, 0.5, 0.0]);
+/// let spread = fidelift_numerics::tuning::calibrate(&[0, 2], misses, &[2.0, 2.0], &[0.0, 0.5, 0.0]);
 /// assert!((spread.row(1)[0] - 1.0).abs() < 1e-12);
 /// ```
 pub fn calibrate(steps: &[usize], misses: SeriesView, expected: &[f64], deviations: &[f64]) -> Series {
@@ -84,7 +86,7 @@ pub fn calibrate(steps: &[usize], misses: SeriesView, expected: &[f64], deviatio
 /// undamped wave, but then the coarse run has that tail too.
 ///
 /// ```
-/// use fidelift_fem::tuning::noise_level;
+/// use fidelift_numerics::tuning::noise_level;
 /// use fidelift_plugin::Series;
 ///
 /// let smooth = Series::new(vec![1.0; 10 * 200], 200);
@@ -101,7 +103,7 @@ pub fn noise_level(discrepancy: SeriesView, coarse: SeriesView) -> Result<f64> {
     }
     // Squaring hides a tail below 1e-8 of the first value, which is no noise that matters.
     let values = |states: SeriesView| {
-        let sample = states.select(&(0..rows).map(|at| at * (states.len() - 1) / (rows - 1)).collect::<Vec<_>>());
+        let sample = states.select(&spaced(states.len(), rows));
         let (squares, _) = dense::eigen(dense::row_products(sample.view(), sample.view()).view())?;
         Ok([0, count / 2, 3 * count / 4].map(|rank| squares[rows - 1 - rank].max(0.0).sqrt()))
     };
@@ -109,42 +111,4 @@ pub fn noise_level(discrepancy: SeriesView, coarse: SeriesView) -> Result<f64> {
     // A tail that is high, too, may be a few unlike states; only a very flat one is then noise.
     let flat = middle > 1e-7 * first && tail > (0.15 + 2.0 * middle / first) * middle;
     Ok(if flat && tail > 4.0 * values(coarse)?[2] { tail / (rows.max(width) as f64).sqrt() } else { 0.0 })
-}
-
-/// Lowers a positive `cost` by moving one coordinate of `point` at a time, by each of the
-/// `strides` in turn. A move must gain 2 %, so that chance in the cost does not steer it.
-///
-/// ```
-/// let mut point = [0.0];
-/// fidelift_fem::tuning::descend(&mut point, &[1.0, 0.5], &mut |at| 0.1 + (at[0] - 2.5).powi(2));
-/// assert_eq!(point, [2.5]);
-/// ```
-pub fn descend(point: &mut [f64], strides: &[f64], cost: &mut dyn FnMut(&[f64]) -> f64) -> f64 {
-    let mut best = cost(point);
-    for stride in strides {
-        for axis in 0..point.len() {
-            let start = point[axis];
-            for direction in [-stride, *stride] {
-                for _ in 0..3 {
-                    let from = point[axis];
-                    point[axis] += direction;
-                    match cost(point) {
-                        now if now < 0.98 * best => best = now,
-                        _ => {
-                            point[axis] = from;
-                            break;
-                        }
-                    }
-                }
-                if point[axis] != start {
-                    break;
-                }
-            }
-        }
-    }
-    best
-}
-
-fn norm(values: &[f64]) -> f64 {
-    values.iter().map(|value| value * value).sum::<f64>().sqrt()
 }

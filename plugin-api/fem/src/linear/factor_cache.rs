@@ -9,11 +9,11 @@ use super::cholesky::Cholesky;
 const PLACES: usize = 2;
 const MAX_BYTES: usize = 256 << 20;
 
-pub(super) struct Shelf(Mutex<Vec<(Matrix, Arc<Cholesky>)>>);
+pub(super) struct FactorCache(Mutex<Vec<(Matrix, Arc<Cholesky>)>>);
 
-pub(super) static SHELF: Shelf = Shelf(Mutex::new(Vec::new()));
+pub(super) static FACTOR_CACHE: FactorCache = FactorCache(Mutex::new(Vec::new()));
 
-impl Shelf {
+impl FactorCache {
     /// The factorisation of exactly this matrix. Failing that, room is made for a new one.
     pub fn find(&self, matrix: &Matrix) -> Option<Arc<Cholesky>> {
         let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
@@ -45,10 +45,10 @@ mod tests {
         let (linear, _) = Linear::new(&mesh, Default::default(), 1);
         let matrix = |diagonal| Matrix { pattern: linear.pattern.clone(), values: vec![diagonal, 1.0, 1.0, diagonal] };
         let factor = Arc::new(Cholesky::new(&matrix(2.0), &linear.root, &linear.threads).unwrap().unwrap());
-        let shelf = Shelf(Mutex::default());
-        shelf.keep(matrix(2.0), &factor);
-        assert!(Arc::ptr_eq(&shelf.find(&matrix(2.0)).unwrap(), &factor));
-        assert!(shelf.find(&matrix(2f64.next_up())).is_none());
+        let cache = FactorCache(Mutex::default());
+        cache.keep(matrix(2.0), &factor);
+        assert!(Arc::ptr_eq(&cache.find(&matrix(2.0)).unwrap(), &factor));
+        assert!(cache.find(&matrix(2f64.next_up())).is_none());
         assert_eq!(Arc::strong_count(&factor), 1);
     }
 }

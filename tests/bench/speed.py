@@ -1,6 +1,6 @@
 """Time fidelift beside FEniCSx and JAX, check that their answers agree, and print the ratios.
 
-python3 bench/speed.py [solve] [lstm] [predict] [parts] [scale]
+python3 tests/bench/speed.py [solve] [lstm] [predict] [parts] [scale]
 """
 
 import math
@@ -15,7 +15,7 @@ from pathlib import Path
 
 from harness import BENCHMARKS, CASES, ROOT, Timed, fidelift, percent, table, timed
 
-PEERS = ROOT / "bench/peers"
+PEERS = ROOT / "tests/bench/peers"
 QUADRUPOLE = CASES / "paper/quadrupole.toml"
 DEFAULTS = ["upsampler={}", "model={}"]
 DEBIAN_PYTHON = "/usr/bin/python3"

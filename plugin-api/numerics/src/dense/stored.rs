@@ -17,7 +17,7 @@ pub fn pack(version: u64, matrices: &[SeriesView]) -> Vec<u8> {
 /// Reads what [`pack`] stored under a version up to `newest`, and refuses damaged bytes.
 ///
 /// ```
-/// use fidelift_fem::dense::{pack, unpack};
+/// use fidelift_numerics::dense::{pack, unpack};
 ///
 /// let weights = fidelift_plugin::Series::new(vec![1.0, 2.0], 2);
 /// let bytes = pack(1, &[weights.view()]);
