@@ -27,10 +27,10 @@ lint: $(TOOLS)/ready
 	"$(TOOLS)/bin/mypy"
 	$(WITH_LIBTORCH) cargo clippy $(EVERYTHING) --all-targets -- -D warnings
 
-# The tests run the binary that `build` left. Their own two copies of the host need no optimising.
+# The tests run the binary that `build` left. Their own copies of the host and the engine need no optimising.
 test: build lint
 	$(WITH_LIBTORCH) PATH="$(TOOLS)/bin:$$PATH" cargo test $(EVERYTHING) \
-		--config profile.release.package.fidelift.opt-level=0
+		--config profile.release.package.fidelift.opt-level=0 --config profile.release.package.fidelift-engine.opt-level=0
 
 # ONLY names some of: solve, lstm, predict, parts, scale.
 bench: build

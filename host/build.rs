@@ -5,12 +5,13 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-/// The two other members' manifests are there to keep Cargo.lock valid.
-const CARRIED: [&str; 9] = [
+/// The other members' manifests are there to keep Cargo.lock valid.
+const CARRIED: [&str; 10] = [
     "Cargo.toml",
     "Cargo.lock",
     "LICENSE",
     "host/Cargo.toml",
+    "host/engine/Cargo.toml",
     "tests/Cargo.toml",
     "scripts/libtorch.py",
     "plugin-api",

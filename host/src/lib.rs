@@ -1,7 +1,8 @@
 //! Learns the difference between a coarse and a fine simulation, and corrects the coarse one.
 //!
 //! The `fidelift` command is a thin layer over this library. [`run`] does the main job, and a
-//! [`Predictor`] uses a saved model. A [`Registry`] finds plugin libraries, and also takes plugins
+//! [`Model`] corrects further runs. An [`Observer`] follows the progress, and may cancel.
+//! A [`Registry`] finds plugin libraries, and also takes plugins
 //! that are part of your program:
 //!
 //! ```no_run
@@ -38,38 +39,14 @@
 #![warn(missing_docs)]
 
 mod authoring;
-mod cache;
-mod case;
 mod cli;
-mod container;
-mod executor;
-mod family;
-mod fingerprint;
-mod folders;
-mod formats;
-mod geometry;
-mod inspect;
-mod interrupt;
-mod learning;
-mod machine;
-mod manifest;
-mod model_file;
-mod output;
-mod page;
-mod pipeline;
-mod progress;
-mod registry;
-mod remarks;
-mod report;
-mod results;
-mod sensors;
-mod settings;
-mod setup;
-mod sources;
+mod predictor;
+mod side;
 
 pub use cli::main;
-pub use manifest::{Manifest, Side};
-pub use pipeline::{Outcome, Predictor, run};
-pub use registry::{Choice, Registry};
-pub use report::{Errors, Report};
-pub use settings::Settings;
+pub use fidelift_engine::{
+    Choice, Errors, Executor, Manifest, Model, Observer, Outcome, Parameter, Plan, Prediction, ProbeValues, Registry,
+    Report, Settings, Slurm, Stage, compare, plan, run,
+};
+pub use predictor::Predictor;
+pub use side::{Side, solve};

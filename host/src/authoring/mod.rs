@@ -1,6 +1,6 @@
-//! What plugin authors and editors ask of the host: what is installed, its options, a crate to start from.
+//! For those who write or install plugins: templates, descriptions, and the sources that the binary carries.
 
 pub mod description;
-pub mod inventory;
 pub mod scaffold;
-pub mod schema;
+pub mod setup;
+mod sources;

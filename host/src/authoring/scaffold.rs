@@ -4,7 +4,7 @@ use std::path::Path;
 
 use fidelift_plugin::{Error, Kind, Result};
 
-use crate::sources;
+use super::sources;
 
 const LONGEST_NAME: usize = 50;
 /// The folder, within the new crate, that holds the API crates.

@@ -1,11 +1,10 @@
 //! `cache`
 
 use clap::{Args, ValueEnum};
+use fidelift_engine::internal::{Cache, number};
 use fidelift_plugin::{Error, Result};
-use indicatif::DecimalBytes;
 
 use super::Common;
-use crate::cache::Cache;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Action {
@@ -36,7 +35,7 @@ impl CacheCommand {
         let verb = if self.action == Action::Clear { "removed " } else { "" };
         common.print(
             &usage,
-            format!("{}: {verb}{} entries, {}", usage.folder.display(), usage.entries, DecimalBytes(usage.bytes)),
+            format!("{}: {verb}{} entries, {}", usage.folder.display(), usage.entries, number::bytes(usage.bytes)),
         );
         Ok(())
     }

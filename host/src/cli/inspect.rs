@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use fidelift_engine::internal::number::short;
+use fidelift_engine::internal::summary::{percent, table};
+use fidelift_engine::internal::{ModelFile, inspect_file};
 use fidelift_plugin::Result;
 
 use super::Common;
-use super::summary::{percent, short, table};
-use crate::model_file::ModelFile;
 
 #[derive(Args)]
 pub struct Inspect {
@@ -21,23 +22,25 @@ pub struct Inspect {
 impl Inspect {
     pub fn run(self, common: &Common) -> Result<()> {
         if !ModelFile::is_one(&self.file) {
-            let inspection = crate::inspect::file(&self.file, self.field.as_deref())?;
+            let inspection = inspect_file(&self.file, self.field.as_deref())?;
             common.print(&inspection, &inspection);
             return Ok(());
         }
         let model = ModelFile::read(&self.file)?;
-        let mesh = &model.meshed.grid.mesh;
+        let mesh = &model.cached_mesh.grid.mesh;
         let mut json = model.header_json();
         json["readouts"] = model.readouts.len().into();
-        (json["dimension"], json["nodes"], json["cells"]) =
-            (mesh.dimension.into(), mesh.node_count().into(), mesh.cell_count().into());
+        json["dimension"] = mesh.dimension.into();
+        json["nodes"] = mesh.node_count().into();
+        json["cells"] = mesh.cell_count().into();
         common.print(&json, describe(&model));
         Ok(())
     }
 }
 
 fn describe(model: &ModelFile) -> String {
-    let (header, mesh) = (&model.provenance, &model.meshed.grid.mesh);
+    let header = &model.provenance;
+    let mesh = &model.cached_mesh.grid.mesh;
     let runs =
         header.training.as_ref().map_or("one run".to_owned(), |training| format!("{} runs", training.runs.len()));
     let mut rows = vec![
@@ -56,16 +59,12 @@ fn describe(model: &ModelFile) -> String {
             format!("times from {} to {}, in {} steps", short(header.span[0]), short(header.span[1]), header.steps),
         ),
     ];
-    let range = |varied: &crate::family::Varied| {
-        format!("{} from {} to {}", varied.name(), short(varied.range[0]), short(varied.range[1]))
-    };
-    rows.extend(model.varied.iter().map(|varied| ("", range(varied))));
-    rows.extend(
-        header
-            .training
-            .is_none()
-            .then(|| ("", "that run alone; a [training] table makes a model for others".to_owned())),
-    );
+    for varied in &model.varied {
+        rows.push(("", format!("{} from {} to {}", varied.name(), short(varied.range[0]), short(varied.range[1]))));
+    }
+    if header.training.is_none() {
+        rows.push(("", "that run alone; a [training] table makes a model for others".to_owned()));
+    }
     rows.extend(
         header.plugins.iter().map(|(role, plugin)| (role.as_str(), format!("{} {}", plugin.name, plugin.version))),
     );

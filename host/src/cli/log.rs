@@ -10,7 +10,7 @@ use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use super::diagnostic::printable;
-use crate::progress;
+use super::progress;
 
 pub fn install(verbosity: u8) {
     let level =

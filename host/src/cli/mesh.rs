@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use fidelift_engine::Manifest;
+use fidelift_engine::internal::write_mesh;
 use fidelift_plugin::{Error, Result};
 
 use super::Common;
-use crate::case::{Fidelity, Meshes};
-use crate::{Manifest, Side, formats};
+use crate::Side;
 
 #[derive(Args)]
 pub struct Mesh {
@@ -26,10 +27,9 @@ impl Mesh {
             return Err(Error::in_file(&self.file, "the file exists, and is left as it is").help("name a new file"));
         }
         let manifest = common.adjust(Manifest::read(&self.case)?)?;
-        manifest.tables()?;
-        let fidelity = Fidelity::load(&manifest, self.fidelity, &common.registry()?, &Meshes::default())?;
-        formats::gmsh::write(&self.file, fidelity.mesh())?;
-        let (nodes, cells) = (fidelity.mesh().node_count(), fidelity.mesh().cell_count());
+        let mesh = write_mesh(&manifest, &common.registry()?, self.fidelity.in_engine(), &self.file)?;
+        let nodes = mesh.node_count();
+        let cells = mesh.cell_count();
         let json = serde_json::json!({ "nodes": nodes, "cells": cells });
         common.print(&json, format!("wrote {}: {nodes} nodes, {cells} cells", self.file.display()));
         Ok(())

@@ -5,26 +5,28 @@ mod check;
 mod diagnostic;
 mod init;
 mod inspect;
+mod interrupt;
 mod log;
 mod mesh;
 mod plan;
 mod plugins;
 mod predict;
+mod progress;
 mod run;
 mod setup;
-pub(crate) mod summary;
+mod slurm;
 
 use std::fmt::Display;
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{Args, Parser, Subcommand};
+use fidelift_engine::internal::{Cache, output_folder, run_task};
+use fidelift_engine::{Manifest, Registry, Settings};
 use fidelift_plugin::{ErrorKind, Result};
 use serde::Serialize;
-
-use crate::cache::Cache;
-use crate::{Manifest, Registry, Settings, executor, interrupt, machine, output, progress};
 
 const EXIT_STATUS: &str = "Exit status: 0 done, 1 the run failed, 2 bad input, 3 the validation limit is exceeded.";
 
@@ -118,21 +120,23 @@ impl Common {
         Registry::discover(&self.plugins)
     }
 
-    fn threads(&self) -> usize {
-        self.threads.map_or_else(machine::cores, usize::from)
-    }
-
     fn cache_folder(&self) -> Option<PathBuf> {
-        self.cache.clone().or_else(Cache::default_folder).filter(|_| !self.no_cache)
+        if self.no_cache { None } else { self.cache.clone().or_else(Cache::default_folder) }
     }
 
     fn settings(&self) -> Result<Settings> {
-        Ok(Settings {
-            seed: self.seed,
-            threads: self.threads(),
-            cache: self.cache_folder(),
-            ..Settings::new(self.registry()?)
-        })
+        Ok(self.settings_with(self.registry()?))
+    }
+
+    fn settings_with(&self, registry: Registry) -> Settings {
+        let mut settings = Settings::new(registry);
+        settings.seed = self.seed;
+        settings.threads = self.threads.map_or(settings.threads, usize::from);
+        settings.cache = self.cache_folder();
+        if !self.quiet {
+            settings.observer = Arc::new(progress::Terminal);
+        }
+        settings
     }
 
     /// Applies `--set`.
@@ -143,13 +147,7 @@ impl Common {
 
     /// The output folder, checked before any long work.
     fn out(&self, manifest: &Manifest, suffix: &str) -> Result<PathBuf> {
-        let plain = |letter: char| if letter.is_alphanumeric() || letter == '_' { letter } else { '-' };
-        let name: String = manifest.name().chars().map(plain).take(60).collect();
-        let name = Some(name.trim_matches('-')).filter(|name| !name.is_empty()).unwrap_or("case");
-        let folder = self.out.clone().unwrap_or_else(|| PathBuf::from(format!("out/{name}{suffix}")));
-        output::folder::check(&folder)?;
-        let inputs = [manifest.files(), vec![manifest.path().to_owned()]].concat();
-        output::folder::check_inputs(&folder, &inputs).map(|()| folder)
+        output_folder(manifest, self.out.as_deref(), suffix)
     }
 
     /// Prints a result, as JSON or for people. A reader that has gone away is no failure.
@@ -174,7 +172,6 @@ pub fn main() -> ExitCode {
     let Cli { command, common } = Cli::parse();
     if !common.quiet {
         log::install(common.verbose);
-        progress::enable();
     }
     if let Err(error) = interrupt::watch() {
         tracing::warn!("an interruption may leave temporary files: {error}");
@@ -196,7 +193,7 @@ pub fn main() -> ExitCode {
         Command::Schema => setup::schema(&common).map(done),
         Command::Completions { shell } => setup::completions(&common, shell).map(done),
         Command::Man => setup::man(&common).map(done),
-        Command::Task { tasks, index } => executor::task::run(&tasks, index, common.threads()).map(done),
+        Command::Task { tasks, index } => run_task(&tasks, index, &common.settings_with(Registry::default())).map(done),
     };
     result.unwrap_or_else(|error| {
         progress::print(&diagnostic::render(&error));

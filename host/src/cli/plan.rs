@@ -6,7 +6,7 @@ use clap::Args;
 use fidelift_plugin::Result;
 
 use super::Common;
-use crate::{Manifest, pipeline};
+use crate::Manifest;
 
 #[derive(Args)]
 pub struct Plan {
@@ -23,7 +23,7 @@ pub struct Plan {
 impl Plan {
     pub fn run(self, common: &Common) -> Result<()> {
         let manifest = common.adjust(Manifest::read(&self.case)?)?;
-        let plan = pipeline::plan(&manifest, &common.settings()?, self.snapshots, self.more)?;
+        let plan = crate::plan(&manifest, &common.settings()?, self.snapshots, self.more)?;
         let added = if self.more { format!("# new: {:?}\n", plan.added) } else { String::new() };
         common.print(&plan, format!("{added}snapshots = {:?}", plan.snapshots));
         Ok(())

@@ -4,12 +4,11 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
+use fidelift_engine::internal::{Found, Inventory, options_from, summary};
 use fidelift_plugin::{Error, Info, Kind, Library, Result, Verdict, list};
 use serde_json::{Value, json};
 
-use super::{Common, summary};
-use crate::Manifest;
-use crate::authoring::inventory::{Found, Inventory};
+use super::Common;
 use crate::authoring::{description, scaffold};
 
 const GET_THEM: &str = "run `fidelift setup` to get the standard plugins";
@@ -85,10 +84,10 @@ fn named(common: &Common, name: &str) -> Result<Vec<Info>> {
     let kinds: Vec<_> = Kind::ALL.into_iter().filter(|&kind| registry.names(kind).contains(&name)).collect();
     if kinds.is_empty() {
         let known: Vec<_> = Kind::ALL.into_iter().flat_map(|kind| registry.names(kind)).collect();
-        let help = if known.is_empty() || name == "lstm" {
+        let help = if known.is_empty() {
             GET_THEM.to_owned()
         } else {
-            format!("the plugins are {}", list(&known))
+            format!("the plugins are {}\n`fidelift setup` installs any standard ones that are missing", list(&known))
         };
         return Err(Error::input(format!("there is no plugin \"{name}\"")).suggest(name, &known).help(help));
     }
@@ -134,7 +133,7 @@ fn verify(common: &Common, path: &Path) -> Result<()> {
             Error::in_file(path, "is a folder").help(format!("name the library, as in {}", scaffold::library("name")))
         );
     }
-    let options = common.adjust(Manifest::parse("", path)?)?.root().to_json();
+    let options = options_from(&common.set)?;
     let factories = Library::read(path)?.load()?;
     if factories.is_empty() {
         return Err(Error::in_file(path, "offers no plugin of a kind that this fidelift knows"));

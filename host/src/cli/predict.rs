@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Args;
+use fidelift_engine::internal::{Batch, summary};
+use fidelift_engine::{Manifest, Model};
 use fidelift_plugin::{Error, Result};
 
-use super::{Common, run, summary};
-use crate::pipeline::Batch;
-use crate::{Manifest, Predictor, output};
+use super::{Common, run};
 
 #[derive(Args)]
 pub struct Predict {
@@ -22,21 +22,21 @@ pub struct Predict {
 impl Predict {
     pub fn run(self, common: &Common) -> Result<ExitCode> {
         let settings = common.settings()?;
-        let predictor = Predictor::open(&self.model, &settings)?;
-        let manifest = common.adjust(predictor.manifest())?;
+        let model = Model::open(&self.model, &settings)?;
+        let manifest = common.adjust(model.manifest())?;
         let out = common.out(&manifest, "-predict")?;
         match &self.parameters {
-            None => run::conclude(&predictor.predict(&manifest)?, &out, common),
-            Some(path) => many(&predictor, &manifest, path, &out, common),
+            None => run::conclude(&model.predict(&manifest)?, &out, common),
+            Some(path) => many(&model, &manifest, path, &out, common),
         }
     }
 }
 
-fn many(predictor: &Predictor, manifest: &Manifest, path: &Path, out: &Path, common: &Common) -> Result<ExitCode> {
+fn many(model: &Model, manifest: &Manifest, path: &Path, out: &Path, common: &Common) -> Result<ExitCode> {
     /// More would crowd out the rest; report.json has all.
     const SHOWN: usize = 10;
-    let batch = Batch::predict(predictor, manifest, path)?;
-    output::write_batch(&batch, predictor.file(), out)?;
+    let batch = Batch::predict(model, manifest, path)?;
+    batch.write(model, out)?;
 
     let corrected = batch.rows.len() - batch.errors.len();
     let text = format!("{}: {corrected} runs corrected, in {}", batch.case, out.join("predictions.csv").display());

@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
+use fidelift_engine::internal::{summary, write_outcome};
 use fidelift_plugin::{Error, Result};
 
-use super::{Common, summary};
-use crate::executor::{Executor, Slurm};
-use crate::{Manifest, Outcome, Settings, Side, output, pipeline};
+use super::Common;
+use super::slurm::SlurmOptions;
+use crate::{Executor, Manifest, Outcome, Settings, Side};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Place {
@@ -26,13 +27,13 @@ pub struct Run {
     #[arg(long, value_name = "WHERE", default_value = "local")]
     executor: Place,
     #[command(flatten)]
-    slurm: Slurm,
+    slurm: SlurmOptions,
 }
 
 impl Run {
     pub fn run(self, common: &Common) -> Result<ExitCode> {
         let (manifest, settings, out) = self.prepare(common, "")?;
-        conclude(&pipeline::run(&manifest, &settings)?, &out, common)
+        conclude(&crate::run(&manifest, &settings)?, &out, common)
     }
 
     fn prepare(self, common: &Common, suffix: &str) -> Result<(Manifest, Settings, PathBuf)> {
@@ -42,16 +43,18 @@ impl Run {
                 return Err(Error::input("Slurm's options have no effect on this machine").help("add --executor slurm"));
             }
             Place::Local => Executor::Local,
-            Place::Slurm => Executor::Slurm(self.slurm),
+            Place::Slurm => Executor::Slurm(self.slurm.into_request()?),
         };
         let out = common.out(&manifest, suffix)?;
-        Ok((manifest, Settings { executor, ..common.settings()? }, out))
+        let mut settings = common.settings()?;
+        settings.executor = executor;
+        Ok((manifest, settings, out))
     }
 }
 
 /// Writes and prints a corrected run.
 pub fn conclude(outcome: &Outcome, out: &Path, common: &Common) -> Result<ExitCode> {
-    let report = output::write_outcome(outcome, out)?;
+    let report = write_outcome(outcome, out)?;
     common.print(&report, summary::of_correction(&report, out));
     if common.json {
         report.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
@@ -75,7 +78,7 @@ pub struct Compare {
 impl Compare {
     pub fn run(self, common: &Common) -> Result<ExitCode> {
         let (manifest, settings, out) = self.run.prepare(common, "-compare")?;
-        conclude(&pipeline::compare(&manifest, &settings, self.cheap)?, &out, common)
+        conclude(&crate::compare(&manifest, &settings, self.cheap)?, &out, common)
     }
 }
 
@@ -92,7 +95,7 @@ impl Solve {
     pub fn run(self, common: &Common) -> Result<ExitCode> {
         let manifest = common.adjust(Manifest::read(&self.case)?)?;
         let out = common.out(&manifest, &format!("-{}", self.fidelity.name()))?;
-        let report = pipeline::solve(&manifest, &common.settings()?, self.fidelity, &out)?;
+        let report = crate::solve(&manifest, &common.settings()?, self.fidelity, &out)?;
         common.print(&report, summary::of_solve(&report, &out));
         Ok(ExitCode::SUCCESS)
     }

@@ -2,10 +2,11 @@
 
 use clap::{Args, CommandFactory};
 use clap_complete::Shell;
+use fidelift_engine::Registry;
+use fidelift_engine::internal::{Inventory, schema_of_manifest};
 use fidelift_plugin::{Error, Result, list};
 
 use super::{Cli, Common};
-use crate::authoring::inventory::Inventory;
 
 #[derive(Args)]
 pub struct Setup {
@@ -16,7 +17,7 @@ pub struct Setup {
 
 impl Setup {
     pub fn run(self, common: &Common) -> Result<()> {
-        let installed = crate::setup::run(!self.no_lstm, common.threads())?;
+        let installed = crate::authoring::setup::run(!self.no_lstm, common.settings_with(Registry::default()).threads)?;
         let text = format!(
             "installed {} in {}\nthe build in {} may be deleted\ntry: fidelift run {}",
             list(&installed.plugins),
@@ -32,7 +33,7 @@ impl Setup {
 pub fn schema(common: &Common) -> Result<()> {
     let inventory = Inventory::take(&common.registry()?);
     inventory.skipped.iter().for_each(|why| tracing::warn!("skipped {why}"));
-    let schema = crate::authoring::schema::of_manifest(&inventory.in_use().collect::<Vec<_>>());
+    let schema = schema_of_manifest(&inventory.in_use().collect::<Vec<_>>());
     common.print(&schema, format!("{schema:#}"));
     Ok(())
 }

@@ -16,11 +16,15 @@
 //! # Ok::<(), fidelift_plugin::Error>(())
 //! ```
 
+mod intercept;
+
 use std::ops::Range;
 
-use fidelift_plugin::{Result, Series};
+use fidelift_plugin::{Result, Series, SeriesView};
 
 use crate::dense::{self, Svd, columns, rows};
+
+pub use intercept::RidgeWithIntercept;
 
 /// Keeps I − H regular where rounding is all that is left of it.
 const FLOOR: f64 = 1e-14;
@@ -130,11 +134,15 @@ pub fn solve_groups(
 ) -> Option<Series> {
     let mut misses = Vec::new();
     for group in groups {
-        let inverse_factor = dense::cholesky_inverse(block(group).view())?;
-        let half = dense::product(inverse_factor.view(), rows(residuals, group));
-        misses.extend(dense::column_products(inverse_factor.view(), half.view()).into_values());
+        misses.extend(solve_positive_definite(&block(group), rows(residuals, group))?.into_values());
     }
     Some(Series::new(misses, residuals.width()))
+}
+
+/// A⁻¹ B = L⁻ᵀ L⁻¹ B, where A = L Lᵀ.
+fn solve_positive_definite(a: &Series, b: SeriesView) -> Option<Series> {
+    let inverse_factor = dense::cholesky_inverse(a.view())?;
+    Some(dense::column_products(inverse_factor.view(), dense::product(inverse_factor.view(), b).view()))
 }
 
 fn scale_rows(series: &Series, factors: &[f64]) -> Series {

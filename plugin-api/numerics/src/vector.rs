@@ -20,6 +20,12 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a_rest.iter().zip(b_rest).fold((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]), |sum, (a, b)| sum + a * b)
 }
 
+/// total += scale x
+#[inline]
+pub fn add_scaled(total: &mut [f64], scale: f64, x: &[f64]) {
+    total.iter_mut().zip(x).for_each(|(total, x)| *total += scale * x);
+}
+
 /// Σ xᵢ²
 pub fn sum_of_squares(values: &[f64]) -> f64 {
     values.iter().map(|value| value * value).sum()

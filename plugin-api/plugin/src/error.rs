@@ -15,11 +15,13 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum ErrorKind {
     /// The user's input is wrong: exit status 2.
-    Input,
+    Input = 0,
+    /// The caller asked the work to stop.
+    Cancelled = 2,
     /// The work failed: exit status 1.
     #[default]
     #[serde(other)]
-    Failed,
+    Failed = 1,
 }
 
 /// A stretch of a text file.
@@ -68,6 +70,11 @@ impl Error {
     /// A mistake in what the user gave.
     pub fn input(message: impl Display) -> Self {
         Self::failed(message).with_kind(ErrorKind::Input)
+    }
+
+    /// Work that was asked to stop.
+    pub fn cancelled() -> Self {
+        Self::failed("cancelled").with_kind(ErrorKind::Cancelled)
     }
 
     /// Work that failed although its input looked right.

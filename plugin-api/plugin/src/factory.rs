@@ -46,6 +46,13 @@ pub trait Plugin: DeserializeOwned + JsonSchema + 'static {
     /// Whether a model reads the upsampler's targets, and not the snapshots alone.
     const UPSAMPLED: bool = true;
 
+    /// The upsamplers that suit a model that is not [`CHEAP`](Self::CHEAP), by name. The first is taken where a manifest
+    /// names none, and `compare` tries each. With none listed, the host's default is taken.
+    const UPSAMPLERS: &'static [&'static str] = &[];
+
+    /// Whether an upsampler is as simple as one can be. It then wins where the data cannot tell methods apart.
+    const BASELINE: bool = false;
+
     /// Whether a physics uses only those parameters and curves that the expressions in its options name.
     ///
     /// Its cached runs then outlast a change to any other parameter. Leave this `false` if the plugin looks a name
@@ -63,7 +70,7 @@ pub trait Plugin: DeserializeOwned + JsonSchema + 'static {
     }
 }
 
-/// Which of the five traits a plugin implements.
+/// Which of the five traits a plugin implements. There will be no sixth: new powers are methods with default bodies.
 ///
 /// ```
 /// assert_eq!(fidelift_plugin::Kind::Model.name(), "model");
@@ -106,6 +113,7 @@ impl fmt::Display for Kind {
 }
 
 /// What a plugin says of itself. See [`Factory`] for an example.
+// It crosses the boundary as JSON, so every field that is added needs a serde default.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Info {
@@ -119,6 +127,12 @@ pub struct Info {
     pub cheap: bool,
     /// [`Plugin::UPSAMPLED`]
     pub upsampled: bool,
+    /// [`Plugin::UPSAMPLERS`]
+    #[serde(default)]
+    pub upsamplers: Vec<String>,
+    /// [`Plugin::BASELINE`]
+    #[serde(default)]
+    pub baseline: bool,
     /// [`Plugin::USES_ONLY_OPTIONS`]
     #[serde(default)]
     pub uses_only_options: bool,
@@ -193,6 +207,8 @@ impl Factory {
             version: version.to_owned(),
             cheap: P::CHEAP,
             upsampled: P::UPSAMPLED,
+            upsamplers: P::UPSAMPLERS.iter().map(|&name| name.to_owned()).collect(),
+            baseline: P::BASELINE,
             uses_only_options: P::USES_ONLY_OPTIONS,
             candidates: P::candidates(),
             options: schemars::schema_for!(P).to_value(),

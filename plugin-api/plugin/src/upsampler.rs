@@ -2,7 +2,7 @@
 
 use crate::{Result, Series, SeriesView, Summary};
 
-/// A coarse run, scaled by the host so that no plugin meets physical units.
+/// A coarse run, scaled by the host so that upsamplers and models do not meet the field's unit.
 ///
 /// ```
 /// use fidelift_plugin::{Run, Series};

@@ -96,6 +96,7 @@ impl Stage {
 
 impl Plugin for Lstm {
     const NAME: &'static str = "lstm";
+    const UPSAMPLERS: &'static [&'static str] = &["gaussian", "none", "gaussian-process"];
 
     fn validate(&self) -> Result<()> {
         count("window", Some(self.window), MAX_WINDOW)?;

@@ -1,5 +1,6 @@
 //! The L2 projection: `M y = B x`, with both matrices integrated over the overlap.
 
+use fidelift_numerics::vector::dot;
 use fidelift_plugin::{Coverage, Error, Operator, Plugin, Projector, Result, Transfer};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -118,10 +119,6 @@ impl Projection {
         Err(Error::failed("the projection does not converge, as the meshes overlap only in slivers")
             .help("use the projector \"nodal\""))
     }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 fn largest(values: &[f64]) -> f64 {

@@ -58,6 +58,7 @@ struct Linear {}
 impl Plugin for Linear {
     const NAME: &'static str = "linear";
     const CHEAP: bool = true;
+    const BASELINE: bool = true;
 }
 
 impl Upsampler for Linear {

@@ -1,12 +1,14 @@
 //! One test binary, so that the tests link once and share the cores.
 
 mod accuracy;
+mod architecture;
 mod authoring;
 mod benchmarks;
 mod browser;
 mod cache;
 mod choice;
 mod compatibility;
+mod embedding;
 mod families;
 mod files;
 mod geometry;

@@ -81,12 +81,6 @@ impl Matrix {
     }
 }
 
-/// total += scale x
-#[inline]
-pub(crate) fn add_scaled(total: &mut [f64], scale: f64, x: &[f64]) {
-    total.iter_mut().zip(x).for_each(|(total, x)| *total += scale * x);
-}
-
 /// a x + b y
 pub(crate) fn blend(a: f64, x: &[f64], b: f64, y: &[f64]) -> Vec<f64> {
     x.iter().zip(y).map(|(x, y)| a * x + b * y).collect()

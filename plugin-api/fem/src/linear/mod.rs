@@ -17,9 +17,9 @@ use crate::pattern::Pattern;
 use cholesky::Cholesky;
 use dissection::Front;
 use factor_cache::FACTOR_CACHE;
-pub(crate) use fidelift_numerics::vector::dot;
+pub(crate) use fidelift_numerics::vector::{add_scaled, dot};
 use lu::Lu;
-pub(crate) use matrix::{Matrix, add_scaled, blend, largest};
+pub(crate) use matrix::{Matrix, blend, largest};
 use russell::Russell;
 pub(crate) use threads::Threads;
 

@@ -96,13 +96,18 @@ fn import<T>(plugin: &Arc<str>, made: Reply<T>) -> Result<Box<Imported<T>>> {
     Ok(Box::new(Imported { inner: receive(made)?, plugin: plugin.clone() }))
 }
 
-/// The host's end. A plugin of a kind that a later version added is passed over.
+/// The host's end. A plugin of an unknown kind is passed over.
 pub(crate) fn factories(root: RootRef) -> Result<Vec<Factory>> {
     let infos: Vec<Value> = from_json(&receive(root.connect()(Log::of_host()))?)?;
-    let factory = |(index, info)| {
-        let info: Info = serde_json::from_value(info).ok()?;
-        let (kind, name) = (info.kind, Arc::from(info.name.as_str()));
-        Some(Factory::new(info, move |options| {
+    let mut factories = Vec::new();
+    for (index, info) in infos.into_iter().enumerate() {
+        if Kind::ALL.iter().all(|kind| info["kind"] != kind.name()) {
+            continue;
+        }
+        let info: Info = from_json(&info.to_string())?;
+        let kind = info.kind;
+        let name = Arc::from(info.name.as_str());
+        factories.push(Factory::new(info, move |options| {
             let options = to_json(options);
             let options = options.as_rstr();
             Ok(match kind {
@@ -112,7 +117,7 @@ pub(crate) fn factories(root: RootRef) -> Result<Vec<Factory>> {
                 Kind::Model => Instance::Model(import(&name, root.model()(index, options))?),
                 Kind::Corrector => Instance::Corrector(import(&name, root.corrector()(index, options))?),
             })
-        }))
-    };
-    Ok(infos.into_iter().enumerate().filter_map(factory).collect())
+        }));
+    }
+    Ok(factories)
 }

@@ -1,0 +1,218 @@
+//! The manifest's tables. The doc comments here are what editors show through the schema.
+
+use std::collections::BTreeMap;
+
+use fidelift_plugin::Quantity;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use crate::mesh::geometry::Geometry;
+
+/// A plugin's name and options. Only the plugin knows the options.
+pub type PluginTable = Map<String, Value>;
+
+/// A fidelift case.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Tables {
+    /// The version of the manifest format, which is 1.
+    pub format: Option<u32>,
+    /// What reports call the case. By default, the name of its file or folder.
+    pub name: Option<String>,
+    /// Named numbers or expressions, for use in any expression.
+    pub parameters: BTreeMap<String, Quantity>,
+    /// Named piecewise-linear functions, for use in any expression.
+    pub curves: BTreeMap<String, Curve>,
+    /// The time grid.
+    pub time: Option<Time>,
+    /// The shapes to mesh, for a fidelity that names no mesh file.
+    #[schemars(with = "Option<Geometry>")]
+    pub geometry: Option<Map<String, Value>>,
+    /// The physics plugin and its options, for both fidelities.
+    pub physics: Option<PluginTable>,
+    /// The coarse model.
+    pub low: FidelityTable,
+    /// The fine model.
+    pub high: FidelityTable,
+    /// How fine states get onto the coarse mesh. By default, galerkin.
+    pub projector: Option<PluginTable>,
+    /// How the steps between snapshots are filled. By default, chosen by cross-validation.
+    pub upsampler: Option<PluginTable>,
+    /// What learns the discrepancy. By default, chosen by cross-validation.
+    pub model: Option<PluginTable>,
+    /// How the discrepancy is defined and applied. By default, additive.
+    pub corrector: Option<PluginTable>,
+    /// A family of runs to learn from.
+    pub training: Option<Training>,
+    /// When the coarse model counts as tenable.
+    pub validation: Option<Validation>,
+    /// Named values to follow over time.
+    #[schemars(with = "BTreeMap<String, ProbeForms>")]
+    pub probes: Map<String, Value>,
+    /// What to write beyond the usual.
+    pub output: Output,
+}
+
+/// Points `[[x, y], ...]`, or the path of a CSV file with two columns.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected points as [[x, y], ...], or the path of a CSV file")]
+pub enum Curve {
+    Points(Vec<[f64; 2]>),
+    File(#[allow(dead_code, reason = "paths are resolved through the manifest's tree")] String),
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Time {
+    /// The length of a step.
+    pub step: Quantity,
+    /// The number of steps after step 0.
+    pub steps: Quantity,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct FidelityTable {
+    /// The path of a mesh file.
+    pub mesh: Option<String>,
+    /// Merged over the top-level geometry, key by key.
+    pub geometry: Option<Map<String, Value>>,
+    /// The path of another solver's results, in place of solving.
+    pub results: Option<String>,
+    /// The nodal field to read from `results`; `name:1` is one component, counted from 0.
+    pub field: Option<String>,
+    /// The time of each state in `results`, in place of the file's own.
+    pub times: Option<Vec<f64>>,
+    /// Multiplies the coordinates in the file, as 0.001 does from millimetres to metres.
+    pub scale: Option<f64>,
+    /// Added to the coordinates in the file, after `scale`.
+    pub offset: Option<Vec<f64>>,
+    /// Merged over the top-level physics, key by key.
+    pub physics: Option<PluginTable>,
+    /// Merged over the top-level parameters, key by key.
+    pub parameters: BTreeMap<String, Quantity>,
+    /// The number of solver steps in each step of the time grid. By default, 1.
+    pub substeps: Option<usize>,
+    /// The steps at which training sees the fine model.
+    pub snapshots: Option<Snapshots>,
+    /// The path of a CSV file of sensor readings, in place of a fine model: time, then a column for each sensor.
+    pub measurements: Option<String>,
+    /// Where the sensors are: `{ NAME = [x, y], ... }`, or the path of a CSV file with name, x, y.
+    #[schemars(with = "Option<SensorForms>")]
+    pub sensors: Option<Value>,
+    /// The standard deviation of a reading, in the field's unit. By default, fitted for each sensor.
+    pub noise: Option<f64>,
+}
+
+/// Positions by name, or the path of a CSV file.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[allow(dead_code, reason = "only for the schema")]
+enum SensorForms {
+    Table(BTreeMap<String, Vec<f64>>),
+    File(String),
+}
+
+/// A list of steps, `{ every = N }` or `{ plan = N }`.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(untagged, deny_unknown_fields, expecting = "expected a list of step numbers, { every = N } or { plan = N }")]
+pub enum Snapshots {
+    Steps(Vec<usize>),
+    Every {
+        /// Every so many steps from step 0, and the last step.
+        every: usize,
+    },
+    Planned {
+        /// So many steps, chosen from the coarse run.
+        plan: usize,
+    },
+}
+
+impl Snapshots {
+    /// The steps that it names in a run that ends at step `last`. `None` for a plan, and for `every = 0`.
+    pub fn steps(&self, last: usize) -> Option<Vec<usize>> {
+        match self {
+            Self::Steps(steps) => Some(steps.clone()),
+            Self::Every { every: 0 } | Self::Planned { .. } => None,
+            Self::Every { every } => Some((0..last).step_by(*every).chain([last]).collect()),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Training {
+    /// The number of runs spread over `ranges`. Raising it keeps the earlier runs.
+    pub count: Option<usize>,
+    /// The lowest and the highest value of each parameter that varies.
+    pub ranges: BTreeMap<String, [f64; 2]>,
+    /// The seed of the design. By default, that of `--seed`.
+    pub seed: Option<u64>,
+    /// Runs given one by one, each a table that is merged over the manifest.
+    pub runs: Vec<Map<String, Value>>,
+    /// Whether the corrected run is solved finely too, to score it. By default, true.
+    pub score: Option<bool>,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Validation {
+    /// The limit on the time average of the discrepancy's squared L2 norm.
+    pub limit: Quantity,
+}
+
+/// A point's coordinates, or a table.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[allow(dead_code, reason = "only for the schema")]
+enum ProbeForms {
+    Point(Vec<Quantity>),
+    Table(Probe),
+}
+
+/// A point, a region, a boundary, or with none of them the whole mesh.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Probe {
+    /// A point's coordinates.
+    pub at: Option<Vec<Quantity>>,
+    /// A region's name.
+    pub region: Option<String>,
+    /// A boundary's name.
+    pub boundary: Option<String>,
+    /// What to take over the region or boundary.
+    pub take: Take,
+    /// A weight in space for the mean; "x" gives the volume mean of an axisymmetric body.
+    pub weight: Option<Quantity>,
+    /// The component of a vector field, counted from 0. By default, its magnitude.
+    pub component: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Take {
+    #[default]
+    Mean,
+    Max,
+    Min,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Output {
+    /// Splits the coarse model's error into discretisation and modelling, at one more fine solve.
+    pub split: bool,
+    /// Writes the corrected field on the fine mesh too.
+    pub lift: bool,
+    /// Writes every step of a field on the fine mesh, even past 50 million values.
+    pub all_steps: bool,
+    /// Writes fields.pvd.
+    pub fields: bool,
+}
+
+impl Default for Output {
+    fn default() -> Self {
+        Self { split: false, lift: false, all_steps: false, fields: true }
+    }
+}

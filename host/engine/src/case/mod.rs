@@ -1,0 +1,106 @@
+//! From a manifest to a checked [`Study`]: meshes read, plugins made, and every mistake found that needs no solving.
+
+mod curves;
+mod designs;
+pub mod family;
+mod fidelity;
+mod high;
+mod inputs;
+pub mod manifest;
+mod meshes;
+mod probes;
+mod result_files;
+mod schema;
+mod sensors;
+mod solver;
+mod study;
+#[cfg(test)]
+mod tests;
+mod timeline;
+
+use fidelift_plugin::{Error, Kind, Result, closest};
+
+use crate::registry::{Choice, Registry};
+pub use curves::read as read_curves;
+pub use designs::Designs;
+pub use fidelity::{Fidelity, Origin};
+pub use high::{High, Schedule};
+pub use inputs::Inputs;
+use manifest::tables::{PluginTable, Tables};
+pub use manifest::{Manifest, Side, options_from};
+pub use meshes::Meshes;
+pub use probes::Probes;
+pub use result_files::ResultFiles;
+pub use schema::of_manifest as schema_of_manifest;
+pub use sensors::Sensors;
+pub use solver::Solver;
+pub use study::{Reference, Study, TrainingRun};
+pub use timeline::Timeline;
+
+/// The most values in one coarse series, of which a run holds several: 8 GB each.
+const MOST_COARSE_VALUES: usize = 1_000_000_000;
+
+/// One run, with its coarse model.
+pub struct Case {
+    pub manifest: Manifest,
+    pub tables: Tables,
+    pub low: Fidelity,
+    pub timeline: Timeline,
+}
+
+impl Case {
+    pub fn load(manifest: &Manifest, registry: &Registry, meshes: &Meshes) -> Result<Self> {
+        let tables = manifest.tables()?;
+        let low = Fidelity::load(manifest, Side::Low, registry, meshes)?;
+        let values = low.times.len() * low.mesh().node_count();
+        if values > MOST_COARSE_VALUES {
+            let error =
+                Error::input(format!("the coarse run has {values} values, and the limit is {MOST_COARSE_VALUES}"));
+            return Err(low.locate(error.at("steps").at("time").help("use fewer steps or a coarser mesh")));
+        }
+        low.check()?;
+        Ok(Self { manifest: manifest.clone(), tables, timeline: Timeline::of(&low.times), low })
+    }
+
+    /// The plugin that a table names, if the table is there.
+    pub fn choice(&self, kind: Kind) -> Result<Option<Choice>> {
+        let table = match kind {
+            Kind::Physics => &self.tables.physics,
+            Kind::Projector => &self.tables.projector,
+            Kind::Upsampler => &self.tables.upsampler,
+            Kind::Model => &self.tables.model,
+            Kind::Corrector => &self.tables.corrector,
+        };
+        match table {
+            Some(table) if !table.is_empty() => {
+                choice_in(table).map(Some).map_err(|error| self.manifest.locate(error.at(kind)))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// The manifest's `validation.limit`.
+    pub fn validation_limit(&self) -> Result<Option<f64>> {
+        let Some(validation) = &self.tables.validation else { return Ok(None) };
+        let locate = |error: Error| self.manifest.locate(error.under(&["validation", "limit"]));
+        let limit = self.low.scope.constant(&validation.limit).map_err(locate)?;
+        if limit > 0.0 {
+            return Ok(Some(limit));
+        }
+        Err(locate(Error::input(format!("the limit is {limit}")).help("give a mean square above 0")))
+    }
+}
+
+/// Splits a plugin's table into its name and its options.
+fn choice_in(table: &PluginTable) -> Result<Choice> {
+    let mut options = table.clone();
+    match options.shift_remove("plugin") {
+        Some(serde_json::Value::String(plugin)) => return Ok(Choice { plugin, options }),
+        Some(_) => return Err(Error::input("a plugin's name is text").at("plugin").help("put the name in quotes")),
+        None => {}
+    }
+    Err(match closest("plugin", table.keys()) {
+        Some(slip) => Error::input(format!("unknown key \"{slip}\"")).at(slip).blame_name().suggest(slip, ["plugin"]),
+        None => Error::input("the table names no plugin").help("add plugin = \"NAME\"; `fidelift plugins` lists them"),
+    })
+}

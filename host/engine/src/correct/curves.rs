@@ -1,0 +1,66 @@
+//! Quantities over time. Only the writers give them names.
+
+/// A value at each row of the timeline, or at each step, where it is known.
+pub type Curve = Vec<Option<f64>>;
+
+#[derive(Default)]
+pub struct Curves {
+    pub norms: Norms,
+    pub errors: ErrorCurves,
+    /// The L2 norm of the spread.
+    pub spread: Option<Curve>,
+    pub probes: Vec<ProbeCurves>,
+}
+
+/// L2 norms.
+#[derive(Default)]
+pub struct Norms {
+    pub low: Curve,
+    /// On the fine mesh.
+    pub high: Curve,
+    pub projected: Curve,
+    /// Of projected − low.
+    pub discrepancy: Curve,
+    /// Of corrected − low.
+    pub learned: Curve,
+}
+
+/// The L2 norms of the errors that could be measured.
+#[derive(Default)]
+pub struct ErrorCurves {
+    pub low: Option<Curve>,
+    pub corrected: Option<Curve>,
+    /// Of the baseline, which joins the snapshots by straight lines.
+    pub interpolation: Option<Curve>,
+    /// The two parts of `low`.
+    pub discretisation: Option<Curve>,
+    pub modelling: Option<Curve>,
+}
+
+pub struct ProbeCurves {
+    pub name: String,
+    pub low: Curve,
+    pub corrected: Curve,
+    /// On the fine mesh, if the run has a fine model.
+    pub high: Option<Curve>,
+    /// In the projected fine run.
+    pub projected: Option<Curve>,
+}
+
+impl Curves {
+    /// From a value for each row of a timeline to one for each of these rows.
+    pub fn keep_rows(&mut self, rows: &[usize]) {
+        let Self { norms, errors, spread, probes } = self;
+        let Norms { low, high, projected, discrepancy, learned } = norms;
+        let mut curves = vec![low, high, projected, discrepancy, learned];
+        let ErrorCurves { low, corrected, interpolation, discretisation, modelling } = errors;
+        curves.extend([low, corrected, interpolation, discretisation, modelling, spread].into_iter().flatten());
+        for ProbeCurves { low, corrected, high, projected, .. } in probes {
+            curves.extend([low, corrected]);
+            curves.extend([high, projected].into_iter().flatten());
+        }
+        for curve in curves {
+            *curve = rows.iter().map(|&row| curve[row]).collect();
+        }
+    }
+}

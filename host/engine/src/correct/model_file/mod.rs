@@ -1,0 +1,160 @@
+//! model.fidelift: all that `predict` needs, in one file. Each stored format has a module of its own.
+
+mod v1;
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+
+use fidelift_plugin::{Error, Result};
+use serde_json::Value;
+
+use super::facts::{Invocation, LearningFacts, Plugins, SimulationFacts};
+use super::probes::Readout;
+use super::report::Training;
+use crate::case::family::Varied;
+use crate::case::{Case, Study};
+use crate::learn::Saved;
+use crate::mesh::CachedMesh;
+use crate::support::container::{Fault, Format};
+use crate::support::unwritable;
+
+const FORMAT: Format = Format { magic: b"fidelift model\n\0", version: v1::VERSION };
+
+/// Where a model came from.
+#[derive(Clone)]
+pub struct Provenance {
+    /// The version that trained it.
+    pub fidelift: String,
+    pub case: String,
+    /// The manifest's path.
+    pub source: String,
+    pub seed: u64,
+    pub plugins: Plugins,
+    pub high_nodes: Option<usize>,
+    pub steps: usize,
+    /// The first and the last time of the run that it was made with.
+    pub span: [f64; 2],
+    pub snapshots: Vec<usize>,
+    pub training: Option<Training>,
+}
+
+#[derive(Clone)]
+pub struct ModelFile {
+    pub provenance: Provenance,
+    /// The coarse problem, as a portable manifest.
+    pub manifest: Value,
+    pub cached_mesh: Arc<CachedMesh>,
+    /// The number of values at each node.
+    pub components: usize,
+    pub varied: Vec<Varied>,
+    pub learned: Saved,
+    pub readouts: Vec<Readout>,
+}
+
+impl ModelFile {
+    pub const NAME: &str = "model.fidelift";
+
+    pub(crate) fn new(
+        invocation: &Invocation,
+        study: &Study,
+        simulation: &SimulationFacts,
+        learning: &LearningFacts,
+        learned: Saved,
+        readouts: Vec<Readout>,
+    ) -> Result<Self> {
+        let case = &study.target;
+        let times = &case.low.times;
+        let provenance = Provenance {
+            fidelift: env!("CARGO_PKG_VERSION").to_owned(),
+            case: invocation.case.clone(),
+            source: case.manifest.path().display().to_string(),
+            seed: invocation.seed,
+            plugins: simulation.plugins.clone().into_iter().chain(learning.plugins.clone()).collect(),
+            high_nodes: simulation.nodes.high,
+            steps: simulation.steps,
+            span: [times[0], times[times.len() - 1]],
+            snapshots: simulation.snapshots.clone(),
+            training: simulation.training.clone(),
+        };
+        Ok(Self {
+            provenance,
+            manifest: coarse_problem(case)?,
+            cached_mesh: case.low.cached_mesh.clone(),
+            components: learned.scaling.mean.len() / case.low.mesh().node_count(),
+            varied: study.varied.clone(),
+            learned,
+            readouts,
+        })
+    }
+
+    /// The stored header's keys, among them `format`.
+    pub fn header_json(&self) -> Value {
+        v1::header_json(self)
+    }
+
+    pub fn is_one(path: &Path) -> bool {
+        FORMAT.marks(path) || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("fidelift"))
+    }
+
+    pub fn write(&self, path: &Path) -> Result<()> {
+        let parts = v1::write(self)?;
+        let write = || FORMAT.write(&File::create(path)?, &parts.each_ref().map(Vec::as_slice));
+        write().map_err(unwritable(path))
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        let damaged = || {
+            Error::in_file(path, "the model file is cut short or damaged")
+                .help("copy it again, or train the model again")
+        };
+        let parts = FORMAT.read(path).map_err(|fault| match fault {
+            Fault::Unreadable(error) => Error::in_file(path, error),
+            Fault::Foreign => Error::in_file(path, "this is not a fidelift model file")
+                .help("`fidelift run` writes one, model.fidelift, to its output folder"),
+            Fault::Newer(version) => Error::in_file(
+                path,
+                format!("the model has format {version}, and this fidelift reads up to {}", FORMAT.version),
+            )
+            .help("install a newer fidelift"),
+            Fault::Damaged => damaged(),
+        })?;
+        v1::read(parts).ok_or_else(damaged)
+    }
+}
+
+/// The manifest without what only training needs, and without the files that the model holds.
+fn coarse_problem(case: &Case) -> Result<Value> {
+    let mut manifest = case.manifest.to_portable();
+    let curves = crate::case::read_curves(case.manifest.root().get("curves"), &mut Default::default())?;
+    manifest["curves"] = serde_json::to_value(curves).unwrap_or_default();
+    let mut keep = |table: &str, keep: &dyn Fn(&str) -> bool| {
+        if let Some(table) = manifest.pointer_mut(table).and_then(Value::as_object_mut) {
+            table.retain(|key, _| keep(key));
+        }
+    };
+    keep("", &|key| !["training", "projector", "upsampler", "model", "corrector"].contains(&key));
+    keep("/high", &|key| ["parameters", "physics", "geometry"].contains(&key));
+    keep("/output", &|key| key == "fields");
+    if case.low.solver().is_some() && case.tables.low.mesh.is_some() {
+        keep("/low", &|key| !["mesh", "geometry", "scale", "offset"].contains(&key));
+    }
+    Ok(manifest)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn released_models_are_written_back_byte_for_byte() {
+        let folder = tempfile::tempdir().unwrap();
+        let copy = folder.path().join(ModelFile::NAME);
+        for name in ["memory", "interpolation", "lstm", "gaussian-process", "second-order"] {
+            let path =
+                Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../../tests/fixtures/models/{name}.fidelift"));
+            ModelFile::read(&path).unwrap().write(&copy).unwrap();
+            assert!(std::fs::read(&path).unwrap() == std::fs::read(&copy).unwrap(), "{name}");
+        }
+    }
+}

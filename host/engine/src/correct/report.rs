@@ -1,0 +1,259 @@
+//! report.json. Keys are only ever added.
+
+use std::collections::BTreeMap;
+
+use fidelift_plugin::Coverage;
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use crate::case::Side;
+use crate::learn::{Assessment, sensors};
+use crate::registry::Choice;
+use crate::support::number::short;
+
+pub const FORMAT: u32 = 1;
+
+/// What a command found, as report.json has it. [`run`](crate::run) has an example.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of this format.
+    pub format: u32,
+    /// The version of fidelift.
+    pub fidelift: String,
+    /// The command: `run`, `solve`, `predict` or `compare`.
+    pub command: String,
+    /// The case's name.
+    pub case: String,
+    /// The seed.
+    pub seed: u64,
+    /// The number of threads.
+    pub threads: usize,
+    pub(crate) plugins: BTreeMap<String, PluginUse>,
+    pub(crate) nodes: BySide<Option<usize>>,
+    /// The number of steps after step 0.
+    pub steps: usize,
+    /// The steps that training saw.
+    pub snapshots: Vec<usize>,
+    /// The errors.
+    pub errors: Errors,
+    pub(crate) model: ModelSize,
+    pub(crate) validation: Validation,
+    pub(crate) seconds: Seconds,
+    pub(crate) projection: Option<Coverage>,
+    /// The share of unseen fine values that lie within 1.96 spreads of the corrected ones.
+    pub band: Option<f64>,
+    pub(crate) split: Option<Split>,
+    pub(crate) sensors: Option<sensors::Scores>,
+    pub(crate) learning: Option<Assessment>,
+    pub(crate) training: Option<Training>,
+    pub(crate) comparison: Vec<Compared>,
+    pub(crate) probes: Vec<ProbeSummary>,
+    pub(crate) work: BySide<Map<String, Value>>,
+    /// Whether the fine run came from the cache.
+    pub cached: bool,
+    /// How the input was treated, where that is not obvious.
+    pub notes: Vec<String>,
+    /// What the user should know before trusting the result.
+    pub warnings: Vec<String>,
+}
+
+/// Errors as fractions, where they are known. [`run`](crate::run) has an example.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Errors {
+    /// Of the coarse run, against the projected fine one.
+    pub low: Option<f64>,
+    /// Of the corrected run, against the projected fine one.
+    pub corrected: Option<f64>,
+    /// Of the learned discrepancy, against the true one.
+    pub discrepancy: Option<f64>,
+    /// The discrepancy error of interpolating the snapshots linearly.
+    pub interpolation: Option<f64>,
+    /// The discrepancy error, estimated from the training data alone.
+    pub estimated: Option<f64>,
+    /// The coarse run's error, with the corrected run taken for the fine one.
+    pub low_estimated: Option<f64>,
+    /// The corrected run's error that follows from `estimated`.
+    pub corrected_estimated: Option<f64>,
+}
+
+/// An error: measured if it could be, and else estimated.
+#[derive(Clone, Copy)]
+pub struct BestKnown {
+    pub value: Option<f64>,
+    pub basis: Basis,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Basis {
+    Measured,
+    Estimated,
+    Unknown,
+}
+
+impl BestKnown {
+    pub fn of(measured: Option<f64>, estimated: Option<f64>) -> Self {
+        let basis = match (measured, estimated) {
+            (Some(_), _) => Basis::Measured,
+            (None, Some(_)) => Basis::Estimated,
+            (None, None) => Basis::Unknown,
+        };
+        Self { value: measured.or(estimated), basis }
+    }
+}
+
+impl Errors {
+    /// The coarse, the corrected and the discrepancy error.
+    pub(crate) fn best_known(&self) -> [BestKnown; 3] {
+        [
+            BestKnown::of(self.low, self.low_estimated),
+            BestKnown::of(self.corrected, self.corrected_estimated),
+            BestKnown::of(self.discrepancy, self.estimated),
+        ]
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct PluginUse {
+    pub name: String,
+    pub version: String,
+    pub options: Map<String, Value>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct BySide<T> {
+    pub low: T,
+    pub high: T,
+}
+
+impl<T> BySide<T> {
+    pub fn side_mut(&mut self, side: Side) -> &mut T {
+        match side {
+            Side::Low => &mut self.low,
+            Side::High => &mut self.high,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct ModelSize {
+    pub parameters: Option<u64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Validation {
+    pub mean_square: Option<f64>,
+    pub limit: Option<f64>,
+    pub tenable: Option<bool>,
+    /// Whether the mean is of the true discrepancy, or of the learned one.
+    pub measured: bool,
+}
+
+/// Wall time. Where runs go side by side, `high` and `projection` share the time that they took.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Seconds {
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+    pub projection: Option<f64>,
+    pub training: Option<f64>,
+    pub total: f64,
+}
+
+/// The two parts of `errors.low`, each relative to the projected fine run.
+#[derive(Clone, Debug, Serialize)]
+pub struct Split {
+    pub discretisation: Option<f64>,
+    pub modelling: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Training {
+    /// The lowest and the highest value of each parameter that varies.
+    pub ranges: BTreeMap<String, [f64; 2]>,
+    /// Each run's values of them.
+    pub runs: Vec<BTreeMap<String, f64>>,
+    /// How many fine runs were solved, and how many came from the cache.
+    pub solved: usize,
+    pub cached: usize,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Compared {
+    pub method: String,
+    pub upsampler: Option<Choice>,
+    pub model: Option<Choice>,
+    pub errors: Errors,
+    pub parameters: Option<u64>,
+    pub seconds: f64,
+    pub failure: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ProbeSummary {
+    pub name: String,
+    /// At the last step.
+    pub last: ProbeValues,
+    /// The largest over time.
+    pub max: ProbeValues,
+    pub miss: ProbeMiss,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ProbeValues {
+    pub low: Option<f64>,
+    pub corrected: Option<f64>,
+    /// A run without a fine model lacks these keys.
+    #[serde(flatten)]
+    pub fine: Option<FineProbeValues>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct FineProbeValues {
+    pub high: Option<f64>,
+    pub projected: Option<f64>,
+}
+
+impl ProbeValues {
+    pub fn high(&self) -> Option<f64> {
+        self.fine.as_ref()?.high
+    }
+}
+
+/// A probe's largest distance from its values on the fine mesh.
+#[derive(Clone, Debug, Serialize)]
+pub struct ProbeMiss {
+    pub low: Option<f64>,
+    pub corrected: Option<f64>,
+}
+
+impl Report {
+    /// Whether the coarse model is within `validation.limit`, if there is one.
+    pub fn tenable(&self) -> Option<bool> {
+        self.validation.tenable
+    }
+
+    /// All of report.json.
+    pub fn to_json(&self) -> Value {
+        serde_json::to_value(self).unwrap_or_default()
+    }
+
+    /// The counts that a heading gives, each with what it counts.
+    pub(crate) fn sizes(&self) -> Vec<(usize, &'static str)> {
+        let sizes = [
+            (self.nodes.low, "coarse nodes"),
+            (self.nodes.high, "fine nodes"),
+            (Some(self.steps), "steps"),
+            (Some(self.snapshots.len()).filter(|&count| count > 0), "snapshots"),
+            (self.training.as_ref().map(|training| training.runs.len()), "training runs"),
+        ];
+        sizes.into_iter().filter_map(|(size, what)| Some((size?, what))).collect()
+    }
+
+    /// The parameters of the fine run to add next, as text.
+    pub(crate) fn next_run(&self) -> Option<String> {
+        let parameters = &self.learning.as_ref()?.next_run.as_ref()?.parameters;
+        let values = parameters.iter().filter_map(|(name, value)| Some(format!("{name} = {}", short(value.as_f64()?))));
+        Some(values.collect::<Vec<_>>().join(", "))
+    }
+}

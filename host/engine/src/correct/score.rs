@@ -1,0 +1,59 @@
+//! The measures of error. Nothing here feeds back into training.
+
+use fidelift_plugin::{Gram, Series};
+
+use super::curves::Curve;
+
+pub fn norms(gram: Gram, series: &Series) -> Curve {
+    series.rows().map(|state| Some(gram.norm(state))).collect()
+}
+
+/// Values at some `rows` of `length`.
+pub fn scattered(length: usize, rows: &[usize], values: impl IntoIterator<Item = Option<f64>>) -> Curve {
+    let mut curve = vec![None; length];
+    rows.iter().zip(values).for_each(|(row, value)| curve[*row] = value);
+    curve
+}
+
+/// The norm of `series − truth`, where `truth` has a state for each of `rows` alone.
+pub fn distances(gram: Gram, series: &Series, rows: &[usize], truth: &Series) -> Curve {
+    let distance = |(row, truth): (&usize, &[f64])| {
+        Some(gram.norm(&series.row(*row).iter().zip(truth).map(|(value, truth)| value - truth).collect::<Vec<_>>()))
+    };
+    scattered(series.len(), rows, rows.iter().zip(truth.rows()).map(distance))
+}
+
+/// `Σ error / Σ size` over the rows where the error is known. An error of 0 gives 0, even where the size is 0 too.
+pub fn relative(error: &Curve, size: &Curve) -> Option<f64> {
+    let known = error.iter().zip(size).filter_map(|(error, size)| error.zip(*size));
+    let (error, size) = known.reduce(|sums, next| (sums.0 + next.0, sums.1 + next.1))?;
+    Some(if error == 0.0 { 0.0 } else { error / size }).filter(|ratio| ratio.is_finite())
+}
+
+/// The time average of a curve's square. Each row stands for the time nearest to it, and the two
+/// ends for a whole step, so that even steps give the plain mean.
+pub fn mean_square(times: &[f64], curve: &Curve) -> Option<f64> {
+    let last = times.len() - 1;
+    let weight = |row: usize| {
+        let (before, after) = (row.saturating_sub(1), (row + 1).min(last));
+        if last == 0 { 1.0 } else { (times[after] - times[before]) / (after - before) as f64 }
+    };
+    let sum: Option<f64> = curve.iter().enumerate().map(|(row, value)| Some(weight(row) * (*value)?.powi(2))).sum();
+    Some(sum? / (0..=last).map(weight).sum::<f64>())
+}
+
+/// The share of the true values at the `unseen` rows that lie in the 95 % band. Values that are
+/// right to rounding and have no spread, as on a fixed boundary, would flatter it and are left out.
+pub fn band(corrected: &Series, spread: &Series, unseen: &[usize], truth: &Series) -> Option<f64> {
+    let (mut inside, mut all) = (0_usize, 0_usize);
+    for (row, truth) in unseen.iter().zip(truth.rows()) {
+        for ((value, spread), truth) in corrected.row(*row).iter().zip(spread.row(*row)).zip(truth) {
+            let miss = (value - truth).abs();
+            if *spread > 0.0 || miss > 1e-14 * truth.abs() {
+                all += 1;
+                inside += usize::from(miss <= 1.96 * spread);
+            }
+        }
+    }
+    (all > 0).then(|| inside as f64 / all as f64)
+}

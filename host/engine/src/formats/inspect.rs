@@ -1,0 +1,146 @@
+//! What a mesh or result file holds.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+use std::path::Path;
+
+use fidelift_plugin::{Error, Result, list};
+use serde::Serialize;
+
+use crate::formats::results::{Selection, distinct_fields};
+use crate::formats::{self, Source};
+use crate::mesh::{Built, Purpose, Treatment};
+
+/// The figures are those of the file's own cells of the highest dimension, before any is split or merged.
+#[derive(Debug, Default, Serialize)]
+pub struct Inspection {
+    file: String,
+    format: String,
+    dimension: usize,
+    nodes: usize,
+    cells: usize,
+    cell_types: BTreeMap<String, usize>,
+    measure: f64,
+    bounds: [[f64; 3]; 2],
+    regions: Vec<String>,
+    boundaries: Vec<String>,
+    fields: Vec<String>,
+    components: BTreeMap<String, usize>,
+    cell_fields: Vec<String>,
+    times: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    field: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    min: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max: Option<Vec<f64>>,
+    notices: Vec<String>,
+}
+
+/// Describes a file; with `field`, also that field's range at each time.
+pub fn file(path: &Path, field: Option<&str>) -> Result<Inspection> {
+    let source = formats::open(path)?;
+    let selection = field.map(|_| Selection::new(&*source, path, field)).transpose()?;
+    let raw = source.mesh(0, selection.as_ref().map(|selection| &*selection.name))?;
+    let ghosts = if raw.in_pieces { raw.ghost_points.clone() } else { Vec::new() };
+    let built = Built::new(raw, path, Purpose::Results(Treatment::default()))?;
+    let nodes = built.nodes();
+    let Built { grid, census, .. } = built;
+    let (nodal, cellwise): (Vec<_>, Vec<_>) = distinct_fields(&*source)?.into_iter().partition(|field| field.nodal);
+    let mut inspection = Inspection {
+        file: path.display().to_string(),
+        format: source.format(),
+        dimension: grid.mesh.dimension,
+        nodes: census.nodes,
+        cells: census.cells,
+        cell_types: census.cell_types,
+        measure: census.measure,
+        bounds: grid.mesh.bounds(),
+        regions: grid.mesh.regions.into_iter().map(|region| region.name).collect(),
+        boundaries: grid.mesh.boundaries.into_iter().map(|boundary| boundary.name).collect(),
+        times: if nodal.is_empty() { Vec::new() } else { source.times(None) },
+        components: nodal.iter().map(|field| (field.name.clone(), field.components)).collect(),
+        fields: nodal.into_iter().map(|field| field.name).collect(),
+        cell_fields: cellwise.into_iter().map(|field| field.name).collect(),
+        field: field.map(str::to_owned),
+        notices: [grid.notices, grid.warnings].concat(),
+        ..Inspection::default()
+    };
+    if let Some(selection) = &selection {
+        inspection.add_ranges(&*source, selection, &nodes, &ghosts)?;
+    }
+    Ok(inspection)
+}
+
+impl Inspection {
+    /// `nodes` and `ghosts` are those of the first step's points.
+    fn add_ranges(
+        &mut self,
+        source: &dyn Source,
+        selection: &Selection,
+        nodes: &[Option<u32>],
+        ghosts: &[bool],
+    ) -> Result<()> {
+        self.times = source.times(Some(&selection.name));
+        for (step, time) in self.times.iter().enumerate() {
+            let read = selection.read(source, step)?;
+            // A point outside the mesh may well have no value.
+            let is_ghost =
+                |point: usize| read.values.len() == nodes.len() * read.components && ghosts.get(point) == Some(&true);
+            let points = read.values.chunks(read.components).enumerate().filter(|(point, _)| !is_ghost(*point));
+            let mut needed = points.clone().filter(|(point, _)| nodes.get(*point).is_none_or(Option::is_some));
+            if let Some((point, values)) = needed.find(|(_, values)| values.iter().any(|value| !value.is_finite())) {
+                let fault = format!("\"{}\" at time {time}: the value at point {point} is {values:?}", selection.name);
+                return Err(Error::in_file(&source.file(step, &selection.name), fault));
+            }
+            let finite = || points.clone().flat_map(|(_, values)| values).copied().filter(|value| value.is_finite());
+            self.min.get_or_insert_default().push(finite().fold(f64::INFINITY, f64::min));
+            self.max.get_or_insert_default().push(finite().fold(f64::NEG_INFINITY, f64::max));
+        }
+        Ok(())
+    }
+}
+
+/// A number to seven digits, with no zeros at its end.
+fn short(value: f64) -> String {
+    fidelift_numerics::number::rounded(value, 7)
+}
+
+impl Display for Inspection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({})", self.file, self.format)?;
+        let mut row = |name: &str, text: String| write!(f, "\n  {name:<11} {}", text.replace(char::is_control, " "));
+        let types = list(self.cell_types.iter().map(|(name, count)| format!("{count} {name}")));
+        let [low, high] = self.bounds.map(|corner| corner.map(short).join(", "));
+        row("dimension", self.dimension.to_string())?;
+        row("nodes", self.nodes.to_string())?;
+        row("cells", format!("{} ({types})", self.cells))?;
+        row(["", "length", "area", "volume"][self.dimension], short(self.measure))?;
+        row("bounds", format!("({low}) to ({high})"))?;
+        row("regions", list(&self.regions))?;
+        row("boundaries", list(&self.boundaries))?;
+        let with_components = |name: &String| match self.components[name] {
+            1 => name.clone(),
+            count => format!("{name} ({count} components)"),
+        };
+        row("fields", list(self.fields.iter().map(with_components)))?;
+        if !self.cell_fields.is_empty() {
+            row("cell data", list(&self.cell_fields))?;
+        }
+        match self.times[..] {
+            [] => {}
+            [only] => row("times", format!("1, at {}", short(only)))?,
+            [first, .., last] => {
+                row("times", format!("{}, from {} to {}", self.times.len(), short(first), short(last)))?
+            }
+        }
+        self.notices.iter().try_for_each(|notice| row("note", notice.clone()))?;
+        if let (Some(field), Some(min), Some(max)) = (&self.field, &self.min, &self.max) {
+            write!(f, "\n\n{field}\n  {:>14} {:>14} {:>14}", "time", "min", "max")?;
+            for ((time, min), max) in self.times.iter().zip(min).zip(max) {
+                write!(f, "\n  {:>14} {:>14} {:>14}", short(*time), short(*min), short(*max))?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,134 @@
+//! Writes a series for ParaView: NAME.pvd, and a folder NAME with one VTU file for each step.
+//!
+//! Arrays are appended raw, which every version of VTK reads and which costs no more than a copy.
+
+use std::fmt::Write as _;
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use fidelift_plugin::{Error, Result};
+
+use super::numpy;
+use crate::mesh::Grid;
+use crate::mesh::cells::{Kind, Point, Shape, length, minus};
+use crate::support::{escape, unwritable};
+
+pub struct Writer<'a> {
+    grid: &'a Grid,
+    folder: PathBuf,
+    name: String,
+    /// A step file's text up to its fields, and the bytes of its mesh, which are the same at every step.
+    head: String,
+    mesh: Vec<u8>,
+    times: Vec<f64>,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(folder: &Path, name: &str, grid: &'a Grid) -> Result<Self> {
+        let steps = folder.join(name);
+        std::fs::create_dir_all(&steps).map_err(unwritable(&steps))?;
+        let (head, mesh) = mesh(grid);
+        Ok(Self { grid, folder: folder.to_owned(), name: name.to_owned(), head, mesh, times: Vec::new() })
+    }
+
+    /// Writes named states of the grid's mesh, on the user's own nodes.
+    pub fn step(&mut self, time: f64, fields: &[(&str, &[f64])]) -> Result<()> {
+        let (nodes, points) = (self.grid.mesh.node_count(), self.grid.points().len());
+        let (mut arrays, mut offset) = (String::new(), self.mesh.len());
+        for (name, state) in fields {
+            if state.is_empty() || !state.len().is_multiple_of(nodes) {
+                return Err(Error::failed(format!("\"{name}\" has {} values for {nodes} nodes", state.len())));
+            }
+            arrays += &array("Float64", name, state.len() / nodes, offset);
+            offset += 8 + 8 * points * (state.len() / nodes);
+        }
+        let path = self.folder.join(self.step_file(self.times.len()));
+        self.times.push(time);
+        let write = || {
+            let mut out = BufWriter::with_capacity(1 << 16, File::create(&path)?);
+            write!(out, "{}<PointData>\n{arrays}</PointData>\n</Piece>\n</UnstructuredGrid>\n", self.head)?;
+            out.write_all(b"<AppendedData encoding=\"raw\">\n_")?;
+            out.write_all(&self.mesh)?;
+            for (_, state) in fields {
+                let values = self.grid.to_user(state);
+                out.write_all(&(8 * values.len() as u64).to_le_bytes())?;
+                numpy::write_values(&mut out, &values)?;
+            }
+            out.write_all(b"\n</AppendedData>\n</VTKFile>\n")?;
+            out.flush()
+        };
+        write().map_err(unwritable(&path))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let mut xml = String::from("<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n");
+        xml += "<Collection>\n";
+        for (index, time) in self.times.iter().enumerate() {
+            let file = escape(&self.step_file(index));
+            let _ = writeln!(xml, r#"<DataSet timestep="{time:?}" part="0" file="{file}"/>"#);
+        }
+        xml += "</Collection>\n</VTKFile>\n";
+        let path = self.folder.join(format!("{}.pvd", self.name));
+        std::fs::write(&path, xml).map_err(unwritable(&path))
+    }
+
+    fn step_file(&self, index: usize) -> String {
+        format!("{}/{index:06}.vtu", self.name)
+    }
+}
+
+fn array(scalar: &str, name: &str, components: usize, offset: usize) -> String {
+    let components = if components > 1 { format!(" NumberOfComponents=\"{components}\"") } else { String::new() };
+    let name = escape(name);
+    format!("<DataArray type=\"{scalar}\" Name=\"{name}\"{components} format=\"appended\" offset=\"{offset}\"/>\n")
+}
+
+/// The nodes of a Lagrange or Bézier hexahedron as VTK 9 orders them. VTK 8 had the last two edges the other way round.
+fn in_present_order(nodes: &[u32], points: &[Point]) -> Vec<u32> {
+    let mut nodes = nodes.to_vec();
+    let Some(inner) = (1..15_usize).find(|inner| (inner + 2).pow(3) == nodes.len()) else { return nodes };
+    let [first, second] = [8 + 10 * inner, 8 + 11 * inner];
+    let distance = |a: usize, b: usize| length(minus(points[nodes[a] as usize], points[nodes[b] as usize]));
+    if distance(first, 2) + distance(second, 3) > distance(first, 3) + distance(second, 2) {
+        nodes[first..second + inner].rotate_left(inner);
+    }
+    nodes
+}
+
+fn mesh(grid: &Grid) -> (String, Vec<u8>) {
+    let (points, cells) = (grid.points(), grid.cells());
+    let (mut nodes, mut ends) = (Vec::new(), Vec::new());
+    // From version 2.1 on, VTK takes the nodes of these cells in its present order. Older readers warn of a later version.
+    let is_affected = |kind: &Kind| kind.shape == Shape::Hexahedron && kind.vtk >= 68;
+    let version = if cells.kinds.iter().any(is_affected) { "2.2" } else { "1.0" };
+    for (kind, cell) in cells.iter() {
+        let written = if kind.vtk == kind.shape.vtk() { &cell[..kind.shape.corners()] } else { cell };
+        let written = if is_affected(&kind) { in_present_order(written, points) } else { written.to_vec() };
+        nodes.extend(written.iter().map(|node| node.to_le_bytes()));
+        ends.push((nodes.len() as u32).to_le_bytes());
+    }
+    let coordinates: Vec<[u8; 8]> = points.as_flattened().iter().map(|value| value.to_le_bytes()).collect();
+    let types: Vec<u8> = cells.kinds.iter().map(|kind| kind.vtk).collect();
+
+    let mut bytes = Vec::new();
+    let mut append = |scalar: &str, name: &str, components: usize, data: &[u8]| {
+        let tag = array(scalar, name, components, bytes.len());
+        bytes.extend((data.len() as u64).to_le_bytes());
+        bytes.extend_from_slice(data);
+        tag
+    };
+    let head = format!(
+        "<?xml version=\"1.0\"?>\n\
+         <VTKFile type=\"UnstructuredGrid\" version=\"{version}\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n\
+         <UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n\
+         <Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n",
+        points.len(),
+        cells.len(),
+        append("Float64", "Points", 3, coordinates.as_flattened()),
+        append("Int32", "connectivity", 1, nodes.as_flattened()),
+        append("Int32", "offsets", 1, ends.as_flattened()),
+        append("UInt8", "types", 1, &types),
+    );
+    (head, bytes)
+}

@@ -1,0 +1,247 @@
+//! Another solver's output, read one step at a time.
+
+mod changes;
+mod field;
+mod layout;
+mod resample;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use changes::Changes;
+use fidelift_plugin::{Error, Mesh, Result};
+pub use field::{Selection, distinct_fields};
+use layout::Layout;
+
+use crate::formats::{self, Outline, Source};
+use crate::mesh::{Grid, Treatment};
+use crate::support::remarks::Remarks;
+
+/// So many steps are searched for jumps between duplicated points. The first alone is often uniform.
+const SEARCHED_STEPS: usize = 5;
+/// Meshes within this share of their size are of one domain, as far as single precision shows.
+const SAME_DOMAIN: f64 = 1e-6;
+/// Two meshes of one curved body differ by less than this share of its size, or of its measure.
+const SAME_BODY: f64 = 0.01;
+
+/// A field over time. The series has one mesh, which is that of its first step unless the body grows.
+pub struct Results {
+    /// Strictly ascending.
+    pub times: Vec<f64>,
+    /// The file that messages name.
+    path: PathBuf,
+    source: Box<dyn Source>,
+    selection: Selection,
+    /// The file's step for each time.
+    steps: Vec<usize>,
+    layout: Layout,
+    /// What shows that a step is on the series' mesh.
+    outline: Option<Outline>,
+    treatment: Treatment,
+    /// The nodes' positions at the times, by index, at which they have moved with their values.
+    moved: BTreeMap<usize, Vec<[f64; 3]>>,
+    changes: Changes,
+    remarks: Remarks,
+}
+
+impl Results {
+    /// `mesh` is the mesh of a NumPy array, and `times` replaces the file's own. Where neither has any, `implied`
+    /// may know the times of so many steps. `nodes` is the size of a mesh that this one has to agree with.
+    pub fn open(
+        path: &Path,
+        field: Option<&str>,
+        mesh: Option<&Path>,
+        times: Option<&[f64]>,
+        implied: &dyn Fn(usize) -> Option<Vec<f64>>,
+        nodes: Option<usize>,
+    ) -> Result<Self> {
+        let source = formats::open_with_mesh(path, mesh).map_err(|error| error.at("results"))?;
+        // The one array of an .npy file has no name of its own, so any name means it.
+        let renamed = field.filter(|_| formats::extension(path) == "npy").map(|field| {
+            let component = field.rfind(':').map_or("", |colon| &field[colon..]);
+            format!("{}{component}", path.file_stem().unwrap_or_default().display())
+        });
+        let field = renamed.as_deref().or(field);
+        let selection = Selection::new(&*source, path, field).map_err(|error| error.at("field"))?;
+        let mut stored = source.times(Some(&selection.name));
+        if stored.iter().all(|time| time.is_nan()) {
+            stored = implied(stored.len()).unwrap_or(stored);
+        }
+        if let Some(times) = times.filter(|times| times.len() != stored.len()) {
+            let counts = format!("there are {} steps, but {} times are given", stored.len(), times.len());
+            return Err(Error::in_file(path, counts).at("times"));
+        }
+        let mut remarks = Remarks::default();
+        let (steps, times) =
+            in_order(times.unwrap_or(&stored), path, &mut remarks).map_err(|error| error.at("results"))?;
+        if let count @ 1.. = source.times_without(&selection.name) {
+            remarks.warn(format!("{count} of the file's times have no field \"{}\", and are left out", selection.name));
+        }
+        let mesh_path = mesh.unwrap_or(path);
+        let treatment = Treatment::default();
+        let layout =
+            source.mesh(steps[0], Some(&selection.name)).and_then(|raw| Layout::new(raw, mesh_path, treatment));
+        let layout = layout.map_err(|error| error.at("results"))?;
+        let outline = selection.read(&*source, steps[0]).map_err(|error| error.at("results"))?.outline;
+        let (moved, changes) = Default::default();
+        let path = path.to_owned();
+        let mut results =
+            Self { times, path, source, selection, steps, layout, outline, treatment, moved, changes, remarks };
+        results.choose_mesh(mesh_path, nodes).map_err(|error| error.at("results"))?;
+        Ok(results)
+    }
+
+    /// Settles which step's mesh is the series', and how its points become nodes.
+    fn choose_mesh(&mut self, path: &Path, nodes: Option<usize>) -> Result<()> {
+        let last = self.times.len() - 1;
+        let mut reference = 0;
+        // A step that cannot be read is refused if and when it is wanted.
+        if let Ok((_, Some(own))) = self.read(last, &mut Changes::default())
+            && own.mesh().cells != self.layout.mesh().cells
+            && resample::measure(own.mesh()) > (1.0 + SAME_BODY) * resample::measure(self.layout.mesh())
+        {
+            reference = last;
+            self.layout = own;
+            self.outline = self.selection.read(&*self.source, self.steps[last])?.outline;
+            self.remarks.note("the body grows, so the mesh of the last step stands for the series");
+        }
+        let layout_with = |results: &Self, treatment| {
+            Layout::new(results.source.mesh(results.steps[reference], Some(&results.selection.name))?, path, treatment)
+        };
+        if self.layout.merges_points() && self.has_jumps() {
+            self.treatment.keeps_jumps = true;
+            self.layout = layout_with(self, self.treatment)?;
+        }
+        // The runs of a family, and a saved model's new runs, must all be treated alike.
+        if nodes.is_some_and(|nodes| nodes != self.layout.mesh().node_count()) {
+            for treatment in Treatment::ALL {
+                let layout = layout_with(self, treatment)?;
+                if nodes == Some(layout.mesh().node_count()) {
+                    self.layout = layout;
+                    self.treatment = treatment;
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn has_jumps(&self) -> bool {
+        let mut changes = Changes::default();
+        let last = self.times.len() - 1;
+        for index in (0..=last).rev().step_by(last.div_ceil(SEARCHED_STEPS - 1).max(1)) {
+            drop(self.read(index, &mut changes));
+        }
+        changes.has_jump()
+    }
+
+    pub fn grid(&self) -> &Grid {
+        &self.layout.grid
+    }
+
+    /// How the steps that were read so far have been treated.
+    pub fn remarks(&self) -> Remarks {
+        let mut remarks = self.remarks.clone();
+        remarks.extend(self.changes.remarks());
+        remarks.about(&self.path)
+    }
+
+    /// The finite state at `times[index]`, with the step's own mesh if that is not the series'.
+    fn read(&self, index: usize, changes: &mut Changes) -> Result<(Vec<f64>, Option<Layout>)> {
+        let step = self.steps[index];
+        let file = self.source.file(step, &self.selection.name);
+        let values = self.selection.read(&*self.source, step)?;
+        let mut own = None;
+        if values.outline != self.outline {
+            own = Some(Layout::new(self.source.mesh(step, Some(&self.selection.name))?, &file, self.treatment)?);
+        }
+        let state = own.as_ref().unwrap_or(&self.layout).gather(&values, changes).map_err(|error| {
+            error.context(format!("{}: \"{}\" at time {}", file.display(), self.selection.name, self.times[index]))
+        })?;
+        if own.as_ref().is_some_and(|own| own.mesh().dimension != self.layout.mesh().dimension) {
+            return Err(Error::in_file(&file, "this step's cells have another dimension than the first step's"));
+        }
+        Ok(match own.as_ref().and_then(|own| resample::reorder(own.mesh(), &state, self.layout.mesh())) {
+            Some(reordered) => (reordered, None),
+            None => (state, own),
+        })
+    }
+
+    /// [`Self::read`], with the changes counted.
+    fn read_counting(&mut self, index: usize) -> Result<(Vec<f64>, Option<Layout>)> {
+        let mut changes = std::mem::take(&mut self.changes);
+        let read = self.read(index, &mut changes);
+        self.changes = changes;
+        read
+    }
+
+    /// The state at `times[index]` as the file has it, with its mesh if that is not the series'.
+    pub fn own_state(&mut self, index: usize) -> Result<(Vec<f64>, Option<Grid>)> {
+        let (state, own) = self.read_counting(index)?;
+        if own.is_some() {
+            self.changes.own_steps.insert(index);
+        }
+        Ok((state, own.map(|own| own.grid)))
+    }
+
+    /// The state at `times[index]`, on the nodes of the series' mesh.
+    pub fn state(&mut self, index: usize) -> Result<Vec<f64>> {
+        let (state, own) = self.read_counting(index)?;
+        let Some(own) = own else { return Ok(state) };
+        let (mesh, common) = (own.mesh(), self.layout.mesh());
+        let there = resample::interpolate(mesh, &state, common);
+        let back = resample::interpolate(common, &there.state, mesh);
+        let is_same_domain = there.distances.iter().chain(&back.distances).all(|distance| *distance <= SAME_DOMAIN);
+        if !is_same_domain && own.nodes == self.layout.nodes && mesh.cells == common.cells {
+            let distance = |(a, b): (&[f64; 3], &[f64; 3])| (a[0] - b[0]).hypot(a[1] - b[1]).hypot(a[2] - b[2]);
+            self.changes.moved =
+                mesh.points.iter().zip(&common.points).map(distance).fold(self.changes.moved, f64::max);
+            self.moved.insert(index, mesh.points.clone());
+            return Ok(state);
+        }
+        let outside = there.distances.iter().filter(|distance| **distance > SAME_BODY).count();
+        if outside == common.node_count() {
+            return Err(Error::in_file(
+                &self.source.file(self.steps[index], &self.selection.name),
+                "this step's mesh lies apart from the others'",
+            )
+            .help("list only the steps of one body"));
+        }
+        self.changes.outside = self.changes.outside.max(outside);
+        let losses = back.state.iter().zip(&state).map(|(kept, given)| (kept - given).abs());
+        self.changes.resampled = losses.fold(self.changes.resampled, f64::max);
+        self.changes.resampled_steps.insert(index);
+        Ok(there.state)
+    }
+
+    /// The series' mesh where it is at a time, if the states read so far show that it has moved by then.
+    pub fn moved_mesh(&self, time: f64) -> Option<Mesh> {
+        let after = self.times.partition_point(|known| *known < time).min(self.times.len() - 1);
+        let before = after.saturating_sub(1);
+        self.moved.get(&after).or(self.moved.get(&before))?;
+        let mut mesh = self.layout.mesh().clone();
+        let [from, to] = [before, after].map(|index| self.moved.get(&index).unwrap_or(&self.layout.mesh().points));
+        let share =
+            if before == after { 0.0 } else { (time - self.times[before]) / (self.times[after] - self.times[before]) };
+        for (point, (from, to)) in mesh.points.iter_mut().zip(from.iter().zip(to)) {
+            *point = [0, 1, 2].map(|axis| (1.0 - share) * from[axis] + share * to[axis]);
+        }
+        Some(mesh)
+    }
+}
+
+/// The steps by ascending time, with their times. Of steps at one time the last stands, as after a restart.
+fn in_order(times: &[f64], path: &Path, remarks: &mut Remarks) -> Result<(Vec<usize>, Vec<f64>)> {
+    if times.is_empty() || times.iter().any(|time| !time.is_finite()) {
+        return Err(Error::in_file(path, "the times of the steps are not known")
+            .help("list them as `times`, or add a table [time] with as many steps; an array is steps × nodes"));
+    }
+    let mut steps: Vec<usize> = (0..times.len()).rev().collect();
+    steps.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+    steps.dedup_by(|a, b| times[*a] == times[*b]);
+    if let repeated @ 1.. = times.len() - steps.len() {
+        remarks.note(format!("{repeated} steps repeat a time; the last at each is used"));
+    }
+    let times = steps.iter().map(|&step| times[step]).collect();
+    Ok((steps, times))
+}

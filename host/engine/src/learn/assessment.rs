@@ -1,0 +1,163 @@
+//! What the report says of a training.
+
+use fidelift_plugin::Error;
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use super::advice::{NextRun, next_run};
+use super::candidates::Pair;
+use super::data::{Data, FEWEST_SNAPSHOTS};
+use super::selection::Selection;
+use crate::registry::{Choice, Method};
+
+/// What reports and model files call the upsampler of a model that has none.
+const NO_UPSAMPLER: &str = "none";
+
+/// report.json has these fields under `learning`.
+#[derive(Clone, Debug, Serialize)]
+pub struct Assessment {
+    pub upsampler: Choice,
+    pub model: Choice,
+    pub corrector: Choice,
+    /// The number of fitted values.
+    pub parameters: u64,
+    /// The discrepancy error to expect, from the training data alone.
+    pub estimated: Option<f64>,
+    /// Best first; empty if the manifest left no choice.
+    pub candidates: Vec<Candidate>,
+    /// Why this method, and where the estimate comes from.
+    pub reason: String,
+    /// The loss of each epoch, for a model that has epochs.
+    pub loss: Vec<f64>,
+    /// In a family, the discrepancy error of each run when it is left out.
+    pub runs: Vec<f64>,
+    pub next_run: Option<NextRun>,
+    /// What the plugins chose, under `upsampler` and `model`, and the snapshots' `noise`.
+    pub facts: Map<String, Value>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Candidate {
+    pub label: String,
+    pub upsampler: Option<Choice>,
+    pub model: Choice,
+    /// Its estimated discrepancy error.
+    pub score: Option<f64>,
+    pub chosen: bool,
+    /// Why it was passed over without a score.
+    pub error: Option<String>,
+}
+
+impl Candidate {
+    pub(super) fn scored(pair: &Pair, score: Option<f64>, chosen: bool) -> Self {
+        let Pair { upsampler, model } = pair.clone();
+        Self { label: pair.label(), upsampler, model, score, chosen, error: None }
+    }
+
+    pub(super) fn failed(pair: &Pair, error: &Error) -> Self {
+        Self { error: Some(error.to_string()), ..Self::scored(pair, None, false) }
+    }
+}
+
+impl Assessment {
+    pub(super) fn new(data: &Data, method: &Method, selection: &Selection) -> Self {
+        let fit = &selection.fit;
+        let mut estimated = None;
+        let mut runs = Vec::new();
+        if let Some(estimate) = &selection.estimate
+            && data.can_estimate()
+        {
+            estimated = Some(if data.fidelities_agree { 0.0 } else { estimate.score(data) });
+            if data.is_family() {
+                runs = estimate.errors_by_run(data);
+            }
+        }
+
+        let mut warnings = Vec::from_iter(warning_on_estimate(data, estimated));
+        warnings.extend(warnings_on_extrapolation(data));
+        let mut facts = Map::new();
+        for (table, summary) in [("upsampler", fit.upsampler_summary.clone()), ("model", fit.trained.summary())] {
+            facts.insert(table.to_owned(), summary.facts.into());
+            warnings.extend(summary.warnings);
+        }
+        // From a scaled L2 norm to a standard deviation in the field's unit.
+        let noise = selection.noise * data.scaling.unit / data.context.gram.measure().sqrt();
+        facts.insert("noise".to_owned(), if noise > 0.0 { noise.into() } else { Value::Null });
+        for Candidate { label, error, .. } in &selection.candidates {
+            if let Some(error) = error {
+                warnings.push(format!("the candidate {label} was passed over: {error}"));
+            }
+        }
+
+        Self {
+            upsampler: fit.pair.upsampler.clone().unwrap_or_else(|| Choice::named(NO_UPSAMPLER)),
+            model: fit.pair.model.clone(),
+            corrector: method.corrector.clone(),
+            parameters: fit.trained.parameters(),
+            estimated,
+            candidates: selection.candidates.clone(),
+            reason: reason(data, selection),
+            loss: selection.loss.clone(),
+            next_run: next_run(data, &runs),
+            runs,
+            facts,
+            warnings,
+        }
+    }
+}
+
+fn reason(data: &Data, selection: &Selection) -> String {
+    let label = selection.fit.pair.label();
+    let left_out = if data.is_family() { "whole runs" } else { "snapshots" };
+    match (selection.candidates.len(), &selection.reference) {
+        (0, Some(reference)) => format!(
+            "The manifest asks for {label}. Its estimate is its distance from {}, with that method's error on {left_out} \
+             left out.",
+            reference.label()
+        ),
+        (0, None) => format!("The manifest asks for {label}."),
+        _ if data.fidelities_agree => format!("{label} is the simplest method, and there is no discrepancy to learn."),
+        _ if !data.can_estimate() => {
+            format!("{label} is the simplest method, and there are too few snapshots to compare others.")
+        }
+        (count, _) => format!("Of {count} candidates, {label} has the least error on {left_out} left out."),
+    }
+}
+
+fn warning_on_estimate(data: &Data, estimated: Option<f64>) -> Option<String> {
+    if data.fidelities_agree {
+        let warning =
+            "the two fidelities agree at every snapshot: the discrepancy is zero, so there is nothing to correct";
+        return Some(warning.to_owned());
+    }
+    if !data.can_estimate() {
+        return Some(format!(
+            "with only {} of the {FEWEST_SNAPSHOTS} snapshots that it needs, the error cannot be estimated: add snapshots",
+            data.units()
+        ));
+    }
+    // A family's estimate leans high: the runs at the edge of its ranges are extrapolated when left out.
+    let (limit, remedy) = if data.is_family() { (1.0, "training runs") } else { (0.5, "snapshots") };
+    let estimated = estimated.filter(|&estimated| estimated > limit)?;
+    Some(format!(
+        "correcting is not expected to help much, and may harm: the estimated error is {:.0} % of the discrepancy \
+         itself; add {remedy}",
+        100.0 * estimated
+    ))
+}
+
+fn warnings_on_extrapolation(data: &Data) -> Vec<String> {
+    let before = data.snapshots.iter().map(|set| set.steps[0]).min();
+    let after = data.snapshots.iter().map(|set| data.shape(set.run).0 - 1 - set.steps[set.steps.len() - 1]).min();
+    let mut warnings = Vec::new();
+    for (count, side) in [(before, "before the first"), (after, "after the last")] {
+        let steps = match count {
+            None | Some(0) => continue,
+            Some(1) => "1 step lies".to_owned(),
+            Some(count) => format!("{count} steps lie"),
+        };
+        warnings.push(format!("{steps} {side} snapshot, where the correction is extrapolated"));
+    }
+    warnings
+}

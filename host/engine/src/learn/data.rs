@@ -1,0 +1,114 @@
+//! The scaled training data, and the subsets of it that cross-validation trains on.
+
+use fidelift_numerics::vector::mean;
+use fidelift_plugin::{Error, Result, Series};
+
+use super::interpolation::linear_curve;
+use super::scaling::{NamedCorrector, ScaledRun, Scaling};
+use super::{Context, Sample};
+
+/// The fewest snapshots of one run that leave something to compare when one is left out.
+pub const FEWEST_SNAPSHOTS: usize = 3;
+
+pub struct Data<'a> {
+    pub context: &'a Context<'a>,
+    pub scaling: Scaling,
+    pub runs: Vec<ScaledRun>,
+    /// Every snapshot, run by run.
+    pub snapshots: Vec<SnapshotSet>,
+    /// For each run, Σ ‖high − low‖ over all its steps, scaled, as far as the snapshots tell.
+    pub discrepancy_sums: Vec<f64>,
+    /// Whether high and low agree to rounding at every snapshot.
+    pub fidelities_agree: bool,
+}
+
+/// Some snapshots of one run.
+#[derive(Clone)]
+pub struct SnapshotSet {
+    pub run: usize,
+    pub steps: Vec<usize>,
+    /// The scaled discrepancy at each of them.
+    pub discrepancy: Series,
+}
+
+impl SnapshotSet {
+    /// The snapshots whose positions in this set pass a test.
+    pub fn subset(&self, is_kept: impl Fn(usize) -> bool) -> Self {
+        let kept: Vec<usize> = (0..self.steps.len()).filter(|&index| is_kept(index)).collect();
+        let steps = kept.iter().map(|&index| self.steps[index]).collect();
+        Self { run: self.run, steps, discrepancy: self.discrepancy.select(&kept) }
+    }
+}
+
+impl<'a> Data<'a> {
+    pub fn new(context: &'a Context<'a>, corrector: &NamedCorrector, samples: &[Sample]) -> Result<Self> {
+        check(samples)?;
+        let (scaling, discrepancies) = Scaling::new(corrector, samples)?;
+        let sum_over_steps = |sample: &Sample, at_snapshots: &Series| {
+            let norms = at_snapshots.rows().map(|state| context.gram.norm(state) / scaling.unit).collect();
+            linear_curve(&sample.times, &sample.snapshots, norms).iter().sum::<f64>()
+        };
+        let mut runs = Vec::new();
+        let mut snapshots = Vec::new();
+        let mut discrepancy_sums = Vec::new();
+        let mut fidelities_agree = true;
+        for (run, (sample, discrepancy)) in samples.iter().zip(discrepancies).enumerate() {
+            runs.push(scaling.scale(corrector, &sample.times, sample.low.view(), &sample.parameters)?);
+            snapshots.push(SnapshotSet { run, steps: sample.snapshots.clone(), discrepancy });
+            let sum = sum_over_steps(sample, &sample.difference());
+            fidelities_agree &= sum <= 1e-12 * sum_over_steps(sample, &sample.high);
+            discrepancy_sums.push(sum);
+        }
+        Ok(Self { context, scaling, runs, snapshots, discrepancy_sums, fidelities_agree })
+    }
+
+    pub fn is_family(&self) -> bool {
+        self.runs.len() > 1
+    }
+
+    /// How many things cross-validation can leave out: runs, or one run's snapshots.
+    pub fn units(&self) -> usize {
+        if self.is_family() { self.runs.len() } else { self.snapshots[0].steps.len() }
+    }
+
+    /// Whether cross-validation has enough to go on for an estimate, and for a choice between methods.
+    pub fn can_estimate(&self) -> bool {
+        self.is_family() || self.units() >= FEWEST_SNAPSHOTS
+    }
+
+    pub fn width(&self) -> usize {
+        self.scaling.mean.len()
+    }
+
+    /// The shape of a series with a row for each step of a run.
+    pub fn shape(&self, run: usize) -> (usize, usize) {
+        (self.runs[run].times.len(), self.width())
+    }
+
+    /// The L2 norm of each state.
+    pub fn norms(&self, states: &Series) -> Vec<f64> {
+        states.rows().map(|state| self.context.gram.norm(state)).collect()
+    }
+
+    /// An error summed over a run's steps, as a share of its discrepancy. A run without discrepancy is measured
+    /// against a thousandth of the family's mean.
+    pub fn relative(&self, run: usize, error: f64) -> f64 {
+        let discrepancy = self.discrepancy_sums[run].max(1e-3 * mean(&self.discrepancy_sums));
+        if discrepancy > 0.0 { error / discrepancy } else { 0.0 }
+    }
+}
+
+fn check(samples: &[Sample]) -> Result<()> {
+    let first = samples.first().ok_or_else(|| Error::input("there is no run to train on").at("training"))?;
+    for (run, sample) in samples.iter().enumerate() {
+        if sample.snapshots.is_empty() {
+            let error = Error::input("there is no snapshot to learn from").under(&["high", "snapshots"]);
+            return Err(error.help("list some steps, or write snapshots = { every = 5 }"));
+        }
+        if sample.low.width() != first.low.width() || sample.parameters.len() != first.parameters.len() {
+            let error = Error::input(format!("run {} has another coarse mesh or other parameters than run 1", run + 1));
+            return Err(error.at("training").help("the runs of a family share the coarse mesh"));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,181 @@
+//! From the residuals of cross-validation to the error expected at every step.
+//!
+//! The constants here and in `band` are empirical. They were chosen on the cases of docs/accuracy.md.
+
+use std::f64::consts::SQRT_2;
+
+use fidelift_numerics::vector::mean;
+use fidelift_plugin::{Result, Series};
+
+use super::data::{Data, SnapshotSet};
+use super::fit::Fit;
+use super::interpolation::{Bracket, linear_curve};
+
+/// The estimate stands this far above the error expected, since one that is too low does more harm.
+const CAUTION: f64 = 2.0;
+/// The share of a residual on noisy snapshots that is the model's own error, and not the snapshot's.
+const MODEL_SHARE_OF_NOISE: f64 = 0.55;
+/// The measured noise is that of the quietest nodes. Noise in proportion to the field is this many times as large.
+const NOISE_HEADROOM: f64 = 10.0;
+/// The least and the most that the error in the middle of a gap may be, as a multiple of a residual beside it.
+const GAP_FACTOR: [f64; 2] = [0.1, 1.5];
+/// Outside the snapshots, the error grows by the last residual in each length of the last gap, up to so many.
+const MOST_EXTRAPOLATED_GAPS: f64 = 4.0;
+
+/// What is known of a trained model's error, in the scaled discrepancy's unit.
+pub struct ErrorEstimate {
+    /// For each run, the norm of the error expected at each step.
+    pub levels: Vec<Vec<f64>>,
+    /// For each run, the residual at each snapshot. They show where in space the error lies.
+    pub cv_residuals: Vec<Series>,
+    /// For one run, a field at each step that shows this too: the model's own spread, or its distance from a reference.
+    pub error_fields: Option<Series>,
+    /// Whether the levels are distances from a better method. Those are measured, and need no caution.
+    pub is_from_reference: bool,
+}
+
+impl ErrorEstimate {
+    /// For a model that was cross-validated. `noise` is the norm of a snapshot's noise.
+    pub fn new(data: &Data, fit: &Fit, cv_residuals: Vec<Series>, noise: f64) -> Result<Self> {
+        // A model's own spread sees what the residuals cannot, such as a fast transient between two snapshots.
+        let spread = fit.spread(data, 0)?;
+        let spread_norms = spread.as_ref().map(|spread| data.norms(spread));
+        if data.is_family() {
+            let runs = data.snapshots.iter().zip(&cv_residuals);
+            let levels =
+                runs.map(|(set, residuals)| levels_of_run_left_out(data, set, residuals, spread_norms.as_deref()));
+            return Ok(Self { levels: levels.collect(), cv_residuals, error_fields: None, is_from_reference: false });
+        }
+        let levels = levels_of_only_run(data, fit, &data.norms(&cv_residuals[0]), spread_norms.as_deref(), noise)?;
+        Ok(Self { levels: vec![levels], cv_residuals, error_fields: spread, is_from_reference: false })
+    }
+
+    /// From a reference's estimate to that of a model that is too costly to train again: the reference's error and the
+    /// model's distance from it add in squares.
+    pub fn transferred(mut self, data: &Data, reference: &Fit, fit: &Fit) -> Result<Self> {
+        for (run, set) in data.snapshots.iter().enumerate() {
+            let distance = &fit.predict(data, run)? - &reference.predict(data, run)?;
+            add_in_squares(&mut self.levels[run], data.norms(&distance));
+            add_in_squares(self.cv_residuals[run].values_mut(), distance.select(&set.steps).into_values());
+            if !data.is_family() {
+                self.error_fields = Some(distance);
+            }
+        }
+        self.is_from_reference = true;
+        Ok(self)
+    }
+
+    /// Adds the error between the snapshots, which leaving out runs does not see. It is a share of the discrepancy.
+    pub fn add_error_between_snapshots(&mut self, data: &Data, share: f64) {
+        for (levels, sum) in self.levels.iter_mut().zip(&data.discrepancy_sums) {
+            let at_each_step = share * sum / levels.len() as f64;
+            add_in_squares(levels, std::iter::repeat(at_each_step));
+        }
+    }
+
+    /// Each run's expected discrepancy error.
+    pub fn errors_by_run(&self, data: &Data) -> Vec<f64> {
+        self.levels.iter().enumerate().map(|(run, levels)| data.relative(run, levels.iter().sum())).collect()
+    }
+
+    /// The estimated discrepancy error, which candidates are ranked by.
+    pub fn score(&self, data: &Data) -> f64 {
+        let caution = if self.is_from_reference { 1.0 } else { CAUTION };
+        caution * mean(&self.errors_by_run(data))
+    }
+}
+
+/// a ← √(a² + b²), as independent errors add.
+fn add_in_squares(values: &mut [f64], others: impl IntoIterator<Item = f64>) {
+    for (value, other) in values.iter_mut().zip(others) {
+        *value = value.hypot(other);
+    }
+}
+
+/// The error at each step of a run that was left out whole. `spread_norms` are the model's own, on the first run.
+fn levels_of_run_left_out(
+    data: &Data,
+    set: &SnapshotSet,
+    residuals: &Series,
+    spread_norms: Option<&[f64]>,
+) -> Vec<f64> {
+    let times = &data.runs[set.run].times;
+    let mut levels = linear_curve(times, &set.steps, data.norms(residuals));
+    if let Some(norms) = spread_norms {
+        add_in_squares(&mut levels, times.iter().map(|&time| norms[Bracket::of(time, &data.runs[0].times).before]));
+    }
+    levels
+}
+
+/// The error at each step of the one run, from the norms of its residuals and of the model's own spread.
+fn levels_of_only_run(
+    data: &Data,
+    fit: &Fit,
+    residual_norms: &[f64],
+    spread_norms: Option<&[f64]>,
+    noise: f64,
+) -> Result<Vec<f64>> {
+    let set = &data.snapshots[0];
+    let mut levels = between_snapshots(data, set, residual_norms);
+    // Both estimate the same error, so their root mean square is taken.
+    for (level, spread) in levels.iter_mut().zip(spread_norms.unwrap_or_default()) {
+        *level = level.hypot(*spread) / SQRT_2;
+    }
+
+    // At a snapshot the error is what the fit leaves, less what the noise explains.
+    let noise = NOISE_HEADROOM * noise;
+    for (&step, misfit) in set.steps.iter().zip(data.norms(&fit.residuals(data, set)?)) {
+        levels[step] = (misfit * misfit - noise * noise).max(0.0).sqrt();
+    }
+
+    // A shorter gap does nothing against noise, so that part of a residual is a floor, at the snapshots too.
+    let count = residual_norms.len();
+    let floor = (0..count).map(|index| MODEL_SHARE_OF_NOISE * residual_norms[inner(index, count)].min(noise)).collect();
+    let floor = linear_curve(&data.runs[0].times, &set.steps, floor);
+    Ok(levels.iter().zip(floor).map(|(level, floor)| level.max(floor)).collect())
+}
+
+/// The error at each step of a run, from the norms of the residuals at its snapshots. At the snapshots it is 0.
+///
+/// Linear interpolation between the times t₀ and t₁ errs by ½ f″ (t − t₀) (t₁ − t). So a snapshot between gaps a and b,
+/// left out, has the residual r = ½ f″ a b. A gap h then has the error r h² / (4 a b) in its middle, and a parabola
+/// towards its ends. But as r nears the size of the discrepancy, the snapshots no longer resolve that, and a shorter gap
+/// gains nothing.
+pub fn between_snapshots(data: &Data, set: &SnapshotSet, residual_norms: &[f64]) -> Vec<f64> {
+    let times = &data.runs[set.run].times;
+    let steps = &set.steps;
+    let last = steps.len() - 1;
+    let sizes = data.norms(&set.discrepancy);
+    let typical_size = mean(&sizes) + f64::MIN_POSITIVE;
+
+    let gap_before = |index: usize| {
+        let index = index.clamp(1, last);
+        times[steps[index]] - times[steps[index - 1]]
+    };
+    let mid_gap_error = |index: usize, gap: f64| {
+        let factor = gap * gap / (4.0 * gap_before(index) * gap_before(index + 1));
+        let unresolved = (residual_norms[index] / sizes[index].max(typical_size)).min(1.0);
+        residual_norms[index] * factor.clamp(GAP_FACTOR[0], GAP_FACTOR[1]).max(unresolved)
+    };
+    let extrapolation_error = |step: usize, end: usize| {
+        let gaps = (times[step] - times[steps[end]]).abs() / gap_before(end);
+        residual_norms[end] * gaps.min(MOST_EXTRAPOLATED_GAPS)
+    };
+    let level = |step: usize| match steps.binary_search(&step) {
+        Ok(_) => 0.0,
+        Err(0) => extrapolation_error(step, 0),
+        Err(next) if next > last => extrapolation_error(step, last),
+        Err(next) => {
+            let share = (times[steps[next]] - times[step]) / gap_before(next);
+            let [left, right] =
+                [next - 1, next].map(|index| mid_gap_error(inner(index, steps.len()), gap_before(next)));
+            4.0 * share * (1.0 - share) * (left * right).sqrt()
+        }
+    };
+    (0..times.len()).map(level).collect()
+}
+
+/// The nearest snapshot that is not at an end. The residuals at the ends are extrapolations, and say little of a gap.
+fn inner(index: usize, count: usize) -> usize {
+    if count > 2 { index.clamp(1, count - 2) } else { index }
+}

@@ -1,0 +1,96 @@
+//! From arrays to a trained correction with its error estimate. Nothing here knows a manifest, a file or a terminal.
+//!
+//! [`learn`] scales the data (`scaling`, `data`), lists the `candidates`, trains them (`fit`), tests each on what it
+//! was not shown (`cross_validation`), turns those residuals into an error `estimate`, and keeps the best
+//! (`selection`). A *step* here is an index into a sample's times.
+
+mod advice;
+mod assessment;
+mod band;
+mod candidates;
+mod cross_validation;
+mod data;
+mod estimate;
+mod fit;
+mod interpolation;
+mod learned;
+mod noise;
+mod plan;
+mod range;
+pub mod remainder;
+mod scaling;
+mod selection;
+pub mod sensors;
+#[cfg(test)]
+mod tests;
+
+use fidelift_plugin::{Gram, Result, Series};
+
+use crate::registry::{Method, Registry};
+use crate::support::progress::Tracker;
+pub use advice::NextRun;
+pub use assessment::{Assessment, Candidate};
+pub use band::{Band, Level};
+pub use candidates::{check, methods_to_compare};
+use data::Data;
+pub use learned::{Correction, Learned, Saved};
+pub use plan::plan;
+pub use range::{StateSizes, TrainingRange};
+use scaling::NamedCorrector;
+pub use scaling::Scaling;
+
+/// A coarse run with all that training may know of its fine one.
+#[derive(Clone, Debug)]
+pub struct Sample {
+    pub times: Vec<f64>,
+    /// The coarse state at each time.
+    pub low: Series,
+    /// The indices in `times` at which the fine state is given, ascending.
+    pub snapshots: Vec<usize>,
+    /// The projected fine state at each snapshot.
+    pub high: Series,
+    /// In the user's units, and in the order of [`Context::names`].
+    pub parameters: Vec<f64>,
+}
+
+impl Sample {
+    /// High − low at the snapshots.
+    fn difference(&self) -> Series {
+        &self.high - &self.low.select(&self.snapshots)
+    }
+
+    /// The baseline: high − low, joined by straight lines between the snapshots and held past them.
+    pub fn interpolated_difference(&self) -> Series {
+        interpolation::linear(&self.times, &self.snapshots, &self.difference())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub registry: &'a Registry,
+    /// The coarse mesh's mass matrix.
+    pub gram: Gram<'a>,
+    pub seed: u64,
+    pub threads: usize,
+    /// The parameters' names, for warnings and advice.
+    pub names: &'a [String],
+    pub tracker: &'a Tracker<'a>,
+}
+
+/// Trains on one run, or on the runs of a family.
+pub fn learn(context: &Context, method: &Method, samples: &[Sample]) -> Result<Learned> {
+    let corrector = NamedCorrector::new(context.registry, &method.corrector)?;
+    let data = Data::new(context, &corrector, samples)?;
+    let selection = selection::select_method(&data, method);
+    // A plugin may pass the request to stop on as an error of its own.
+    context.tracker.check_cancelled()?;
+    let selection = selection?;
+    Ok(Learned {
+        assessment: Assessment::new(&data, method, &selection),
+        band: selection.estimate.as_ref().map(|estimate| Band::new(&data, estimate, selection.noise > 0.0)),
+        range: TrainingRange::new(&data)?,
+        scaling: data.scaling,
+        corrector,
+        trained: selection.fit.trained,
+    })
+}

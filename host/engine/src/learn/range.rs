@@ -1,0 +1,155 @@
+//! What training covered, and the warnings for a run that leaves it.
+
+use fidelift_numerics::dense;
+use fidelift_numerics::number::rounded;
+use fidelift_numerics::vector::{extremes, spaced, sum_of_squares};
+use fidelift_plugin::{Result, Series};
+
+use super::data::Data;
+use super::scaling::{ScaledRun, Scaling, varies};
+
+/// A time step may differ from those of training by this share.
+const STEP_MARGIN: f64 = 0.05;
+/// A state may be this many times as far from the mean as any in training.
+const SIZE_MARGIN: f64 = 1.25;
+/// Its part outside the training's basis may be this many times as large as any in training.
+const SHAPE_MARGIN: f64 = 3.0;
+
+#[derive(Clone)]
+pub struct TrainingRange {
+    /// The names of the parameters that varied.
+    pub names: Vec<String>,
+    pub runs: usize,
+    /// The earliest and the latest time.
+    pub times: [f64; 2],
+    /// The shortest and the longest step.
+    pub step_lengths: [f64; 2],
+    pub largest: StateSizes,
+    /// For a model of one run, that run's [`signature`].
+    pub signature: Vec<f64>,
+    /// The leading right singular vectors of the scaled coarse states.
+    pub basis: Series,
+}
+
+/// The greatest root mean square among some scaled coarse states.
+#[derive(Clone, Copy)]
+pub struct StateSizes {
+    pub whole: f64,
+    /// Of the part that [`TrainingRange::basis`] does not span.
+    pub outside_basis: f64,
+}
+
+impl StateSizes {
+    fn of<'a>(runs: impl IntoIterator<Item = &'a ScaledRun>, basis: &Series) -> Self {
+        let mut whole: f64 = 0.0;
+        let mut outside: f64 = 0.0;
+        for run in runs {
+            let coordinates = dense::row_products(run.low.view(), basis.view());
+            for (state, inside) in run.low.rows().zip(coordinates.rows()) {
+                let square = sum_of_squares(state);
+                whole = whole.max(square);
+                outside = outside.max(square - sum_of_squares(inside));
+            }
+        }
+        let width = basis.width() as f64;
+        Self { whole: (whole / width).sqrt(), outside_basis: (outside / width).sqrt() }
+    }
+}
+
+impl TrainingRange {
+    pub(super) fn new(data: &Data) -> Result<Self> {
+        let mut sample = Series::zeros(0, data.width());
+        for run in spaced(data.runs.len(), 16).into_iter().map(|run| &data.runs[run]) {
+            for step in spaced(run.times.len(), 24) {
+                sample.push(run.low.row(step));
+            }
+        }
+        let basis = dense::leading(sample.view(), 1e-3, 8)?.right;
+        Ok(Self {
+            names: data.context.names.to_vec(),
+            runs: data.runs.len(),
+            times: extremes(data.runs.iter().flat_map(|run| run.times.iter().copied())),
+            step_lengths: step_lengths(&data.runs),
+            largest: StateSizes::of(&data.runs, &basis),
+            signature: if data.is_family() { Vec::new() } else { signature(&data.runs[0]) },
+            basis,
+        })
+    }
+
+    /// `parameters` are the run's, in the user's units.
+    pub(super) fn warnings(&self, scaling: &Scaling, run: &ScaledRun, parameters: &[f64]) -> Vec<String> {
+        let mut warnings = self.warnings_on_parameters(scaling, parameters);
+
+        let [start, end] = self.times;
+        let [first, last] = extremes(run.times.iter().copied());
+        if (start - first).max(last - end) > 1e-6 * (end - start) {
+            let [first, last, start, end] = [first, last, start, end].map(short);
+            warnings.push(format!(
+                "the run lasts from t = {first} to {last}, outside the {start} to {end} that training covered"
+            ));
+        }
+
+        let [shortest, longest] = step_lengths(std::slice::from_ref(run));
+        if shortest < (1.0 - STEP_MARGIN) * self.step_lengths[0] || longest > (1.0 + STEP_MARGIN) * self.step_lengths[1]
+        {
+            let warning = "the run's time step lies outside what training covered, and the discrepancy depends on it";
+            warnings.push(warning.to_owned());
+        }
+
+        let sizes = StateSizes::of([run], &self.basis);
+        let outside = "the coarse states lie outside what training covered";
+        if sizes.whole > SIZE_MARGIN * self.largest.whole + 1e-6 {
+            warnings.push(format!("{outside}: they depart further from the mean state than any in training"));
+        } else if sizes.outside_basis > SHAPE_MARGIN * self.largest.outside_basis + 0.01 * self.largest.whole + 1e-6 {
+            warnings.push(format!("{outside}: they take shapes that training never saw"));
+        }
+
+        let differs = |(found, trained): (f64, &f64)| (found - trained).abs() > 1e-5 * (1.0 + trained.abs());
+        if signature(run).into_iter().zip(&self.signature).any(differs) {
+            let warning = "the model was trained on one run and this is another, so its error estimate does not hold: \
+                           train on a family to correct new runs";
+            warnings.push(warning.to_owned());
+        }
+        warnings
+    }
+
+    fn warnings_on_parameters(&self, scaling: &Scaling, parameters: &[f64]) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (index, (&value, range)) in parameters.iter().zip(&scaling.ranges).enumerate() {
+            let [least, most] = *range;
+            // A space-filling design stops short of its range's ends by up to the usual gap between two runs.
+            let margin = (most - least) / (self.runs as f64 - 2.0).max(8.0) + 1e-9 * most.abs().max(least.abs());
+            if (least - margin..=most + margin).contains(&value) {
+                continue;
+            }
+            let covered = if varies(range) {
+                format!("the {} to {} that training covered", short(least), short(most))
+            } else {
+                format!("what training covered, where it was always {}", short(least))
+            };
+            let name = parameter_name(&self.names, index);
+            warnings.push(format!("the parameter {name} = {} lies outside {covered}", short(value)));
+        }
+        warnings
+    }
+}
+
+pub fn parameter_name(names: &[String], index: usize) -> String {
+    names.get(index).cloned().unwrap_or_else(|| format!("number {}", index + 1))
+}
+
+fn short(value: f64) -> String {
+    rounded(value, 4)
+}
+
+/// The shortest and the longest step. Runs of one state give finite bounds, since the model file has no infinities.
+fn step_lengths(runs: &[ScaledRun]) -> [f64; 2] {
+    let lengths = runs.iter().flat_map(|run| run.times.windows(2).map(|pair| pair[1] - pair[0]));
+    extremes(lengths).map(|length| length.clamp(f64::MIN, f64::MAX))
+}
+
+/// The root mean square of a few states. It tells one run from another, and survives another machine's rounding.
+fn signature(run: &ScaledRun) -> Vec<f64> {
+    let size = |step: usize| (sum_of_squares(run.low.row(step)) / run.low.width() as f64).sqrt();
+    spaced(run.times.len(), 16).into_iter().map(size).collect()
+}

@@ -1,0 +1,76 @@
+//! A clean simplex mesh, with the way back to the user's own nodes and cells.
+
+mod build;
+mod coincident;
+mod groups;
+mod high_order;
+mod user;
+
+use fidelift_plugin::{Mesh, Series};
+
+pub use build::{Built, Purpose, Treatment};
+pub use user::UserMesh;
+
+use super::cells::{Cells, Kind, Point, Shape};
+
+/// Marks a point of the file that is no node of the mesh.
+const NONE: u32 = u32::MAX;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Grid {
+    pub mesh: Mesh,
+    /// What was mended or left out, each as a sentence that names the file.
+    pub notices: Vec<String>,
+    /// What reading changed that may matter. A model file does not keep these.
+    pub warnings: Vec<String>,
+    /// Absent where the user's mesh is `mesh` itself.
+    pub user: Option<UserMesh>,
+}
+
+impl From<Mesh> for Grid {
+    fn from(mesh: Mesh) -> Self {
+        Self { mesh, notices: Vec::new(), warnings: Vec::new(), user: None }
+    }
+}
+
+impl Grid {
+    /// Moves each point to `scale · point + offset`.
+    pub fn transform(&mut self, scale: f64, offset: [f64; 3]) {
+        for point in self.mesh.points.iter_mut().chain(self.user.iter_mut().flat_map(|user| &mut user.points)) {
+            *point = [0, 1, 2].map(|axis| scale * point[axis] + offset[axis]);
+        }
+    }
+
+    /// The user's nodes, as nodes × dimension; with more columns where the mesh leaves the first axes.
+    pub fn user_points(&self) -> Series {
+        let points = self.points();
+        let used = (1..=3).rev().find(|&axes| points.iter().any(|point| point[axes - 1] != 0.0)).unwrap_or(1);
+        let axes = used.max(self.mesh.dimension);
+        Series::new(points.iter().flat_map(|point| &point[..axes]).copied().collect(), axes)
+    }
+
+    /// A state of `mesh` on the user's nodes, with any number of components.
+    pub fn to_user(&self, state: &[f64]) -> Vec<f64> {
+        match &self.user {
+            Some(user) => user.spread(state, state.len() / self.mesh.node_count()),
+            None => state.to_vec(),
+        }
+    }
+
+    /// The user's nodes.
+    pub fn points(&self) -> &[Point] {
+        self.user.as_ref().map_or(&self.mesh.points, |user| &user.points)
+    }
+
+    /// The user's cells.
+    pub fn cells(&self) -> Cells {
+        self.user.as_ref().map(|user| user.cells.clone()).unwrap_or_else(|| Cells {
+            kinds: vec![Kind::linear(simplex(self.mesh.dimension)); self.mesh.cell_count()],
+            nodes: self.mesh.cells.clone(),
+        })
+    }
+}
+
+fn simplex(dimension: usize) -> Shape {
+    [Shape::Vertex, Shape::Line, Shape::Triangle, Shape::Tetrahedron][dimension]
+}

@@ -1,0 +1,90 @@
+//! The fields, as NumPy arrays and as series for ParaView.
+
+use std::fs;
+use std::path::Path;
+
+use fidelift_plugin::{Result, Series};
+
+use super::states::{self, StateFiles};
+use crate::correct::{Field, Outcome};
+use crate::formats::{numpy, pvd};
+use crate::mesh::Grid;
+use crate::support::unwritable;
+
+const NAMES: [(&str, Field); 5] = [
+    ("low", Field::Low),
+    ("learned", Field::Learned),
+    ("corrected", Field::Corrected),
+    ("spread", Field::Spread),
+    ("projected", Field::Projected),
+];
+
+/// The fields that are known at every step, by name.
+fn complete_fields(outcome: &Outcome) -> Vec<(&'static str, &Series)> {
+    let present = NAMES.into_iter().filter_map(|(name, field)| Some((name, outcome.fields.get(field)?)));
+    present.filter(|(_, series)| series.len() == outcome.times.len()).collect()
+}
+
+/// arrays/nodes.npy and arrays/times.npy
+pub fn write_axes(folder: &Path, grid: &Grid, times: &[f64]) -> Result<()> {
+    let arrays = folder.join("arrays");
+    fs::create_dir_all(&arrays).map_err(unwritable(&arrays))?;
+    write_nodes(&arrays.join("nodes.npy"), grid)?;
+    numpy::write(&arrays.join("times.npy"), &[times.len()], times)
+}
+
+fn write_nodes(path: &Path, grid: &Grid) -> Result<()> {
+    let points = grid.user_points();
+    numpy::write(path, &[points.len(), points.width()], points.values())
+}
+
+pub fn write_fields(outcome: &Outcome, folder: &Path) -> Result<()> {
+    let grid = &outcome.cached_mesh.grid;
+    for (name, series) in complete_fields(outcome) {
+        write_series(folder, name, grid, series)?;
+    }
+    if let Some(projected) = &outcome.fields.projected
+        && projected.len() < outcome.times.len()
+    {
+        write_series(folder, "projected_known", grid, projected)?;
+        let steps: Vec<f64> = outcome.fields.known_steps.iter().map(|&step| step as f64).collect();
+        numpy::write(&folder.join("arrays/known_steps.npy"), &[steps.len()], &steps)?;
+    }
+    Ok(())
+}
+
+fn write_series(folder: &Path, name: &str, grid: &Grid, series: &Series) -> Result<()> {
+    let mut writer = states::array(folder, name, grid, series.row(0))?;
+    for state in series.rows() {
+        writer.push(&grid.to_user(state))?;
+    }
+    writer.finish()
+}
+
+/// fields.pvd
+pub fn write_paraview_series(outcome: &Outcome, folder: &Path) -> Result<()> {
+    if !outcome.output.fields {
+        return Ok(());
+    }
+    let fields = complete_fields(outcome);
+    let mut writer = pvd::Writer::new(folder, "fields", &outcome.cached_mesh.grid)?;
+    for (step, &time) in outcome.times.iter().enumerate() {
+        let states: Vec<_> = fields.iter().map(|(name, series)| (*name, series.row(step))).collect();
+        writer.step(time, &states)?;
+    }
+    writer.finish()
+}
+
+/// The corrected run on the fine mesh, if that is asked for. Gives a note if steps were left out.
+pub fn write_lifted(outcome: &Outcome, folder: &Path) -> Result<Option<String>> {
+    let Some(lift) = &outcome.lift else { return Ok(None) };
+    let grid = &lift.cached_mesh.grid;
+    write_nodes(&folder.join("arrays/nodes_high.npy"), grid)?;
+    let mut files = StateFiles::new(folder, grid, &outcome.times, "lifted", "lifted", &outcome.output);
+    for (step, state) in outcome.fields.corrected.rows().enumerate() {
+        if files.wants(step) {
+            files.step(step, &lift.projection.apply(state)?)?;
+        }
+    }
+    files.finish()
+}

@@ -1,0 +1,88 @@
+//! From an outcome to what people and other programs read: the output folder, its page, and the closing summary.
+
+mod arrays;
+mod html;
+mod solution;
+mod states;
+pub mod summary;
+mod tables;
+
+use std::fs;
+use std::path::Path;
+use std::time::Instant;
+
+use fidelift_plugin::Result;
+use serde::Serialize;
+
+use crate::correct::{ModelFile, Outcome, Report};
+use crate::formats::table::{self, Cell};
+use crate::support::{folder, parallel, unwritable};
+use html::Page;
+pub use solution::SolutionFiles;
+
+impl Outcome {
+    /// Writes the output folder, whole or not at all.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        write_outcome(self, folder).map(drop)
+    }
+}
+
+/// Writes a corrected run. Gives its report as it was written, with the time of writing counted in.
+pub fn write_outcome(outcome: &Outcome, destination: &Path) -> Result<Report> {
+    let start = Instant::now();
+    let mut report = outcome.report.clone();
+    folder::write(destination, |folder| {
+        arrays::write_axes(folder, &outcome.cached_mesh.grid, &outcome.times)?;
+        report.notes.extend(arrays::write_lifted(outcome, folder)?);
+        let parts: [&(dyn Fn() -> Result<()> + Sync); 5] = [
+            &|| write_page(outcome, &report, folder),
+            &|| arrays::write_paraview_series(outcome, folder),
+            &|| arrays::write_fields(outcome, folder),
+            &|| tables::write_curves(folder, &outcome.times, &outcome.curves),
+            &|| outcome.model.write(&folder.join(ModelFile::NAME)),
+        ];
+        parallel::map(&parts, report.threads, |write| write())?;
+        report.seconds.total += start.elapsed().as_secs_f64();
+        write_report(folder, &report)
+    })?;
+    Ok(report)
+}
+
+/// Writes the predictions for a table of designs, with the model that made them.
+pub fn write_predictions(
+    columns: &[String],
+    rows: &[Vec<Cell>],
+    report: &impl Serialize,
+    model: &ModelFile,
+    destination: &Path,
+) -> Result<()> {
+    folder::write(destination, |folder| {
+        table::write(&folder.join("predictions.csv"), columns, rows.iter().cloned())?;
+        model.write(&folder.join(ModelFile::NAME))?;
+        write_report(folder, report)
+    })
+}
+
+fn write_page(outcome: &Outcome, report: &Report, folder: &Path) -> Result<()> {
+    let rendered = html::render(&Page {
+        report,
+        manifest: &outcome.manifest,
+        mesh: outcome.mesh(),
+        times: &outcome.times,
+        fields: &outcome.fields,
+        curves: &outcome.curves,
+    });
+    write_text(&folder.join("report.html"), &rendered.html)?;
+    for (name, svg) in &rendered.figures {
+        write_text(&folder.join("figures").join(name), svg)?;
+    }
+    Ok(())
+}
+
+pub fn write_report(folder: &Path, report: &impl Serialize) -> Result<()> {
+    write_text(&folder.join("report.json"), &format!("{:#}\n", serde_json::json!(report)))
+}
+
+fn write_text(path: &Path, text: &str) -> Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, text)).map_err(unwritable(path))
+}

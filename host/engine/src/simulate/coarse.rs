@@ -1,0 +1,49 @@
+//! A whole run on the coarse mesh, held in memory.
+
+use std::time::Instant;
+
+use fidelift_plugin::{Result, Series, Summary};
+
+use super::for_each_step;
+use crate::case::Fidelity;
+use crate::support::progress::Tracker;
+
+pub struct CoarseRun {
+    /// One state for each step.
+    pub states: Series,
+    pub summary: Summary,
+    pub seconds: f64,
+}
+
+/// Solves or reads every state.
+pub fn run(fidelity: &Fidelity, threads: usize, tracker: &Tracker) -> Result<CoarseRun> {
+    let start = Instant::now();
+    let mut values = Vec::with_capacity(fidelity.times.len() * fidelity.mesh().node_count());
+    let summary = for_each_step(fidelity, threads, tracker, |_, states| {
+        values.extend_from_slice(states.state()?);
+        Ok(())
+    })?;
+    let width = values.len() / fidelity.times.len();
+    Ok(CoarseRun { states: Series::new(values, width), summary, seconds: start.elapsed().as_secs_f64() })
+}
+
+/// The states with `width` values each, if only components that are zero have to be added or removed for that.
+/// Many programs pad a vector in the plane to three components.
+pub fn with_width(states: Series, nodes: usize, width: usize) -> Option<Series> {
+    let given = states.width() / nodes;
+    let wanted = width / nodes;
+    if given == wanted {
+        return Some(states);
+    }
+    // A scalar is no vector with zeros added.
+    if given == 1 || given.max(wanted) != 3 {
+        return None;
+    }
+    let largest = states.values().iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    let vectors = states.values().chunks(given);
+    if vectors.clone().flat_map(|vector| vector.iter().skip(wanted)).any(|value| value.abs() > 1e-12 * largest) {
+        return None;
+    }
+    let resized = vectors.flat_map(|vector| (0..wanted).map(|part| vector.get(part).copied().unwrap_or(0.0)));
+    Some(Series::new(resized.collect(), width))
+}

@@ -1,0 +1,106 @@
+//! What is kept of each fine state as it passes: its projection, its norm and its probes.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use fidelift_plugin::{Coverage, Result};
+use serde::{Deserialize, Serialize};
+
+use super::{Projection, Simulator};
+use crate::case::{Case, High, Probes};
+use crate::mesh::CachedMesh;
+
+/// What is read on the fine mesh, for each state. Cache entries of format 1 store these fields by name.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Readings {
+    pub norms: Vec<f64>,
+    /// Each probe's value, or `None` if the probe has no place on the fine mesh.
+    pub probes: Vec<Vec<Option<f64>>>,
+    pub warnings: Vec<String>,
+}
+
+pub struct Collector<'a> {
+    simulator: &'a Simulator<'a>,
+    case: &'a Case,
+    high: &'a High,
+    projection: Arc<Projection>,
+    /// `None` if no readings are wanted.
+    probes: Option<Probes>,
+    /// The projected states, end to end, and the length of each.
+    pub projected: Vec<f64>,
+    pub width: usize,
+    pub readings: Readings,
+    /// The least of any step.
+    pub coverage: Coverage,
+    /// The time spent on projecting.
+    pub seconds: f64,
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(simulator: &'a Simulator<'a>, case: &'a Case, high: &'a High, with_readings: bool) -> Result<Self> {
+        let start = Instant::now();
+        let projection = Projection::of(simulator, case, high)?;
+        let probes = if with_readings { Some(Probes::where_possible(&high.fidelity, &case.low)?) } else { None };
+        let warnings = probes.as_ref().map(|probes| probes.warnings.clone()).unwrap_or_default();
+        Ok(Self {
+            simulator,
+            case,
+            high,
+            coverage: projection.coverage(),
+            projection,
+            probes,
+            projected: Vec::new(),
+            width: 1,
+            readings: Readings { warnings, ..Readings::default() },
+            seconds: start.elapsed().as_secs_f64(),
+        })
+    }
+
+    /// Takes a state on the fidelity's mesh.
+    pub fn take(&mut self, state: &[f64]) -> Result<()> {
+        self.project(&self.projection.clone(), state)?;
+        match &self.probes {
+            Some(probes) => self.readings.add(probes, &self.high.fidelity.cached_mesh, state, self.case),
+            None => Ok(()),
+        }
+    }
+
+    /// Takes a state that has a mesh of its own. If the coarse mesh moves too, it is taken where it is at that time.
+    pub fn take_on_own_mesh(&mut self, state: &[f64], own: Arc<CachedMesh>, time: f64) -> Result<()> {
+        let start = Instant::now();
+        let moved = self.case.low.moved_mesh(time);
+        let coarse = moved.as_ref().unwrap_or(&self.case.low.cached_mesh);
+        let projection = Projection::between(self.simulator, self.high, &own, coarse)?;
+        self.coverage.share = self.coverage.share.min(projection.coverage().share);
+        self.coverage.filled = self.coverage.filled.max(projection.coverage().filled);
+        self.seconds += start.elapsed().as_secs_f64();
+        self.project(&projection, state)?;
+
+        let Some(probes) = &self.probes else { return Ok(()) };
+        // In a body that deforms, a probe stays with its material point, as it does on the coarse mesh.
+        if moved.is_some() && own.grid.mesh.cells == self.high.fidelity.mesh().cells {
+            return self.readings.add(probes, &own, state, self.case);
+        }
+        let mut fidelity = self.high.fidelity.clone();
+        fidelity.cached_mesh = own;
+        let probes = Probes::where_possible(&fidelity, &self.case.low)?;
+        self.readings.add(&probes, &fidelity.cached_mesh, state, self.case)
+    }
+
+    fn project(&mut self, projection: &Projection, state: &[f64]) -> Result<()> {
+        let start = Instant::now();
+        let projected = projection.apply(state)?;
+        self.width = projected.len();
+        self.projected.extend(projected);
+        self.seconds += start.elapsed().as_secs_f64();
+        Ok(())
+    }
+}
+
+impl Readings {
+    fn add(&mut self, probes: &Probes, mesh: &CachedMesh, state: &[f64], case: &Case) -> Result<()> {
+        self.norms.push(mesh.norm(state));
+        self.probes.push(probes.read(state).map_err(|error| case.manifest.locate(error))?);
+        Ok(())
+    }
+}

@@ -1,0 +1,84 @@
+//! Finding every mistake that needs no solving.
+
+use fidelift_plugin::Result;
+use serde::Serialize;
+
+use super::Settings;
+use crate::case::{Case, Fidelity, High, Manifest, Reference, Study};
+use crate::correct::report::BySide;
+use crate::learn;
+use crate::simulate::{Projection, coverage_warning, for_each_step, source_of};
+use crate::support::progress::Tracker;
+use crate::support::remarks::Remarks;
+
+/// What a case without mistakes amounts to.
+#[derive(Serialize)]
+pub struct Checked {
+    pub case: String,
+    pub nodes: BySide<Option<usize>>,
+    pub steps: usize,
+    pub snapshots: usize,
+    /// The number of training runs.
+    pub runs: usize,
+    #[serde(skip)]
+    pub sensors: Option<usize>,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+/// The study of a manifest, with its method checked too.
+pub fn load_study(manifest: &Manifest, settings: &Settings) -> Result<Study> {
+    let study = Study::load(manifest, &settings.registry, settings.seed)?;
+    learn::check(&settings.registry, &study.method, &study.shape()).map_err(|error| manifest.locate(error))?;
+    Ok(study)
+}
+
+/// Also does what a run does early in its work: it builds the projections, and reads every state of the result files.
+pub fn check(manifest: &Manifest, settings: &Settings) -> Result<Checked> {
+    let simulator = settings.simulator();
+    let tracker = Tracker::unannounced(simulator.observer);
+    let study = load_study(manifest, settings)?;
+    let mut runs: Vec<(&Case, Option<&High>)> = vec![(&study.target, study.high())];
+    runs.extend(study.family.iter().map(|run| (&run.case, Some(&run.high))));
+
+    let mut remarks = Remarks::default();
+    let mut coverages = Vec::new();
+    let is_cheap = |fidelity: &Fidelity| !source_of(fidelity).is_costly();
+    for (case, high) in runs {
+        if is_cheap(&case.low) {
+            for_each_step(&case.low, 1, &tracker, |_, states| states.state().map(drop))?;
+        }
+        remarks.extend(case.low.remarks());
+        if let Some(high) = high {
+            if is_cheap(&high.fidelity) {
+                for_each_step(&high.fidelity, 1, &tracker, |_, states| states.state_on_own_mesh().map(drop))?;
+            }
+            remarks.extend(high.fidelity.remarks());
+            coverages.push((case, high, Projection::of(&simulator, case, high)?.coverage()));
+        }
+        for note in &case.timeline.notes {
+            remarks.note(note);
+        }
+    }
+    remarks.warn_all(coverage_warning(&coverages));
+
+    let low = &study.target.low;
+    let high = study.family.first().map(|run| &run.high).or(study.high());
+    let mut snapshots = high.map_or(0, |high| high.schedule.count());
+    let mut sensors = None;
+    if let Reference::Sensors(measured) = &study.reference {
+        remarks.extend(measured.remarks.clone());
+        snapshots = measured.steps(&low.times).len();
+        sensors = Some(measured.sensors.len());
+    }
+    Ok(Checked {
+        case: manifest.name(),
+        nodes: BySide { low: Some(low.mesh().node_count()), high: high.map(|high| high.fidelity.mesh().node_count()) },
+        steps: low.times.len() - 1,
+        snapshots,
+        runs: study.family.len(),
+        sensors,
+        notes: remarks.notes,
+        warnings: remarks.warnings,
+    })
+}

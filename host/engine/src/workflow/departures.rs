@@ -1,0 +1,123 @@
+//! How a case to predict departs from the one that a model holds. The coarse states alone may not show it.
+
+use std::collections::BTreeSet;
+
+use fidelift_plugin::{Error, Result, list};
+
+use crate::case::manifest::Node;
+use crate::case::{Case, Manifest, family};
+use crate::correct::ModelFile;
+
+pub struct Departures<'a> {
+    pub model: &'a ModelFile,
+    /// The model's own manifest.
+    pub stored: &'a Manifest,
+    pub case: &'a Case,
+}
+
+impl Departures<'_> {
+    /// Refuses a case that the model cannot correct.
+    pub fn check(&self) -> Result<()> {
+        self.check_mesh()?;
+        self.check_results_follow_parameters()
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.warnings_on_fixed_keys();
+        warnings.extend(self.warning_on_stored_parameters());
+        warnings
+    }
+
+    fn check_mesh(&self) -> Result<()> {
+        let low = &self.case.low;
+        if low.cached_mesh.has_nodes_of(&self.model.cached_mesh) {
+            return Ok(());
+        }
+        let found = low.mesh().node_count();
+        let trained = self.model.cached_mesh.grid.mesh.node_count();
+        let how = if found == trained {
+            "its nodes lie elsewhere or are in another order".to_owned()
+        } else {
+            format!("it has {found} nodes, not {trained}")
+        };
+        let error = Error::input(format!("this is not the coarse mesh that the model was trained on: {how}"));
+        Err(low.locate_at_mesh(error.help("use the model's own mesh, or train a model on this one")))
+    }
+
+    /// Other parameters need other results, where the coarse run is read and not solved.
+    fn check_results_follow_parameters(&self) -> Result<()> {
+        let varied = &self.model.varied;
+        let has_stored_results =
+            self.case.low.is_read_from_files() && !self.changed_keys().iter().any(|key| *key == ["low", "results"]);
+        if has_stored_results && family::values(&self.case.manifest, varied)? != family::values(self.stored, varied)? {
+            let error =
+                Error::input("the parameters are new, but the coarse results are those that the model was made with");
+            return Err(error.help("solve the coarse model for them, and add --set low.results=FILE"));
+        }
+        Ok(())
+    }
+
+    /// The keys at which the manifest differs from the stored one, but for those that training varied.
+    fn changed_keys(&self) -> BTreeSet<Vec<String>> {
+        let old = self.stored.root();
+        let new = self.case.manifest.root();
+        let mut keys: BTreeSet<_> = old.leaves().into_iter().chain(new.leaves()).map(|(key, _)| key).collect();
+        keys.retain(|key| old.find(key).map(Node::to_json) != new.find(key).map(Node::to_json));
+        keys.retain(|key| self.model.varied.iter().all(|varied| varied.key != *key));
+        keys
+    }
+
+    fn warnings_on_fixed_keys(&self) -> Vec<String> {
+        let names_own_mesh =
+            ["mesh", "results"].iter().any(|key| self.case.manifest.root().find(&["low", key]).is_some());
+        let uses_stored_mesh = self.model.cached_mesh.recipe.is_none() && !names_own_mesh;
+        let mut never_varied = Vec::new();
+        let mut without_effect = Vec::new();
+        for key in self.changed_keys() {
+            let parts: Vec<&str> = key.iter().map(String::as_str).collect();
+            let keys = match parts.strip_prefix(&["low"]).unwrap_or(&parts) {
+                ["parameters" | "physics" | "curves" | "substeps", ..] | ["time", "step"] => &mut never_varied,
+                ["high" | "training" | "projector" | "upsampler" | "model" | "corrector", ..] => &mut without_effect,
+                ["output", "lift" | "split"] => &mut without_effect,
+                ["geometry" | "scale" | "offset", ..] if uses_stored_mesh => &mut without_effect,
+                _ => continue,
+            };
+            keys.push(key.join("."));
+        }
+        let mut warnings = Vec::new();
+        if !never_varied.is_empty() {
+            warnings.push(format!(
+                "training never varied {}, so this run lies outside what it covered",
+                list(never_varied)
+            ));
+        }
+        if !without_effect.is_empty() {
+            warnings
+                .push(format!("changing {} has no effect on a model that is already trained", list(without_effect)));
+        }
+        warnings
+    }
+
+    /// New results most likely belong to new parameters, but no file says which.
+    fn warning_on_stored_parameters(&self) -> Option<String> {
+        let manifest = &self.case.manifest;
+        let results =
+            |manifest: &Manifest| std::path::absolute(manifest.root().find(&["low", "results"])?.as_path()?).ok();
+        if !self.case.low.is_read_from_files() || results(manifest) == results(self.stored) {
+            return None;
+        }
+        let mut stored = Vec::new();
+        for varied in &self.model.varied {
+            if let Some(node) = manifest.root().find(&varied.key)
+                && node.source().name == self.stored.path()
+            {
+                stored.push(format!("{} = {}", varied.key.join("."), node.to_json()));
+            }
+        }
+        if stored.is_empty() {
+            return None;
+        }
+        let advice = "give the values that they were solved for, with --set or in the table of designs";
+        Some(format!("the coarse results are new, but the model's stored {} is used: {advice}", list(stored)))
+    }
+}

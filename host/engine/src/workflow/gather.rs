@@ -1,0 +1,175 @@
+//! Gathering all states of a study, before any learning. What training may see is kept apart from what scores it.
+
+use std::time::Instant;
+
+use fidelift_plugin::{Coverage, Error, Result, Series};
+
+use super::plan::snapshot_rows;
+use crate::case::family::{self, Varied};
+use crate::case::{Case, High, Reference, Sensors, Study, TrainingRun};
+use crate::correct::facts::SimulationFacts;
+use crate::correct::probes::ProbeRows;
+use crate::correct::report::Training;
+use crate::learn::Sample;
+use crate::learn::sensors::{Sensor, SensorFit};
+use crate::simulate::fine::{self, FineRun, Use};
+use crate::simulate::{self, Executor, Simulator, coarse, coverage_warning};
+
+/// All that training sees.
+#[derive(Default)]
+pub struct Dataset {
+    pub samples: Vec<Sample>,
+    /// The probes on the fine mesh, at the snapshots of all samples in turn.
+    pub fine_probes: ProbeRows,
+}
+
+/// The run to correct.
+pub struct Target {
+    /// The coarse state at each row of the timeline.
+    pub low: Series,
+    pub reference: ReferenceStates,
+}
+
+/// The states of a study's [`Reference`].
+pub enum ReferenceStates {
+    None,
+    Fine(FineRun),
+    Sensors(SensorFit),
+}
+
+pub fn gather(simulator: &Simulator, executor: &Executor, study: &Study) -> Result<(Dataset, Target, SimulationFacts)> {
+    let case = &study.target;
+    let low = coarse::run(&case.low, simulator.threads, &simulator.track(&case.low))?;
+    let facts = SimulationFacts::of_coarse_run(case, &low);
+    let mut gatherer = Gatherer { simulator, study, dataset: Dataset::default(), facts, coverages: Vec::new() };
+    if !study.family.is_empty() {
+        gatherer.add_family(executor, low.states.width())?;
+    }
+    let reference = match &study.reference {
+        Reference::None => ReferenceStates::None,
+        Reference::Fine(high) => ReferenceStates::Fine(gatherer.add_own_fine_run(high, &low.states)?),
+        Reference::Sensors(sensors) => ReferenceStates::Sensors(gatherer.add_measurements(sensors, &low.states)?),
+    };
+
+    let Gatherer { dataset, mut facts, coverages, .. } = gatherer;
+    facts.remarks.warn_all(coverage_warning(&coverages));
+    facts.remarks.warn_all(warning_on_temperature_scales(&dataset.samples[0]));
+    Ok((dataset, Target { low: case.timeline.to_rows(low.states), reference }, facts))
+}
+
+struct Gatherer<'a> {
+    simulator: &'a Simulator<'a>,
+    study: &'a Study,
+    dataset: Dataset,
+    facts: SimulationFacts,
+    /// How much of the coarse mesh each fine run covers.
+    coverages: Vec<(&'a Case, &'a High, Coverage)>,
+}
+
+impl<'a> Gatherer<'a> {
+    /// `width` is that of the target's states.
+    fn add_family(&mut self, executor: &Executor, width: usize) -> Result<()> {
+        let runs = &self.study.family;
+        let start = Instant::now();
+        let coarse_runs = simulate::family::coarse_runs(self.simulator, runs)?;
+        *self.facts.seconds.low.get_or_insert(0.0) += start.elapsed().as_secs_f64();
+
+        // The runs overlap, so the wall time is divided as their own times are.
+        let start = Instant::now();
+        let fine_runs = simulate::family::fine_runs(self.simulator, executor, runs)?;
+        let seconds = start.elapsed().as_secs_f64();
+        let solving: f64 = fine_runs.iter().map(|run| run.solving_seconds).sum();
+        let projecting: f64 = fine_runs.iter().map(|run| run.projection_seconds).sum();
+        let share = if projecting > 0.0 { projecting / (solving + projecting) } else { 0.0 };
+        self.facts.add_fine_seconds((1.0 - share) * seconds, share * seconds);
+
+        let cached = fine_runs.iter().filter(|run| run.cached).count();
+        for ((TrainingRun { case, high }, low), mut fine) in runs.iter().zip(coarse_runs).zip(fine_runs) {
+            let Some(states) = coarse::with_width(low.states, case.low.mesh().node_count(), width) else {
+                let error = Error::input("a training run's field has other components than the corrected run's");
+                return Err(case.low.locate(error.at("field").help("name the same field in every run")));
+            };
+            self.facts.remarks.warn_all(low.summary.warnings);
+            self.accept(case, high, &states, &mut fine)?;
+            self.add_sample(case, high, states, &fine)?;
+        }
+
+        let varied = &self.study.varied;
+        let values_of = |sample: &Sample| varied.iter().map(Varied::name).zip(sample.parameters.clone()).collect();
+        self.facts.training = Some(Training {
+            ranges: varied.iter().map(|varied| (varied.name(), varied.range)).collect(),
+            runs: self.dataset.samples.iter().map(values_of).collect(),
+            solved: runs.len() - cached,
+            cached,
+        });
+        Ok(())
+    }
+
+    /// The target's own fine run. Training sees its snapshots only if there is no family.
+    fn add_own_fine_run(&mut self, high: &'a High, low: &Series) -> Result<FineRun> {
+        let simulator = self.simulator;
+        let case = &self.study.target;
+        let mut fine = match fine::load_cached(simulator, case, high, Use::Scoring) {
+            Some(fine) => fine,
+            None => {
+                let tracker = simulator.track(&high.fidelity);
+                fine::load_or_solve(simulator, case, high, Use::Scoring, simulator.threads, &tracker)?
+            }
+        };
+        self.accept(case, high, low, &mut fine)?;
+        self.facts.add_fine_seconds(fine.solving_seconds, fine.projection_seconds);
+        self.facts.cached = fine.cached;
+        if self.study.family.is_empty() {
+            self.add_sample(case, high, low.clone(), &fine)?;
+        }
+        Ok(fine)
+    }
+
+    /// Fits a fine run's components to its coarse run's, and notes its facts.
+    fn accept(&mut self, case: &'a Case, high: &'a High, low: &Series, fine: &mut FineRun) -> Result<()> {
+        fine.match_components(case, high, low)?;
+        self.coverages.push((case, high, fine.coverage));
+        self.facts.add_fine_run(case, high, fine, self.simulator.registry)
+    }
+
+    /// The one place where fine states pass to training, and only those at the snapshots.
+    fn add_sample(&mut self, case: &Case, high: &High, low: Series, fine: &FineRun) -> Result<()> {
+        let snapshots = snapshot_rows(self.simulator, case, high, &low)?;
+        if self.dataset.samples.is_empty() {
+            self.facts.snapshots = case.timeline.nearest_steps(&snapshots);
+        }
+        self.dataset.fine_probes.extend(fine.probes_at(&snapshots));
+        self.dataset.samples.push(Sample {
+            times: case.timeline.times.clone(),
+            low: case.timeline.to_rows(low),
+            high: fine.at(&snapshots),
+            snapshots,
+            parameters: family::values(&case.manifest, &self.study.varied)?,
+        });
+        Ok(())
+    }
+
+    fn add_measurements(&mut self, measured: &Sensors, low: &Series) -> Result<SensorFit> {
+        let start = Instant::now();
+        let case = &self.study.target;
+        let times = &case.low.times;
+        let sensors: Vec<Sensor> = (measured.sensors.iter())
+            .map(|it| Sensor { name: &it.name, at: it.at, weights: &it.weights, readings: &it.readings })
+            .collect();
+        self.facts.snapshots = measured.steps(times);
+        let fit = SensorFit::new(&sensors, measured.noise, self.facts.snapshots.clone(), case.low.mesh(), times, low);
+        let fit = fit.map_err(|error| case.manifest.locate(error.under(&["high", "measurements"])))?;
+        self.dataset.samples.push(fit.sample(times.clone(), low.clone()));
+        self.facts.projection_seconds = Some(start.elapsed().as_secs_f64());
+        self.facts.sensors = Some(fit.scores.clone());
+        self.facts.remarks.extend(measured.remarks.clone());
+        Ok(fit)
+    }
+}
+
+/// An offset of 273.15 is learned perfectly, so no score would show that the units differ.
+fn warning_on_temperature_scales(sample: &Sample) -> Option<&'static str> {
+    let mut pairs = sample.high.row(0).iter().zip(sample.low.row(sample.snapshots[0]));
+    let is_offset = pairs.all(|(high, low)| ((high - low).abs() / 273.15 - 1.0).abs() < 0.1);
+    is_offset.then_some("the fidelities differ by about 273 everywhere: is one in kelvin and the other in Celsius?")
+}

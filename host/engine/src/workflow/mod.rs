@@ -1,0 +1,51 @@
+//! The commands. This is the only code that calls the stages in order:
+//!
+//! manifest → `case` (a checked study) → `simulate` (states) → `learn` → `correct` (an outcome) → `output`
+
+mod batch;
+mod check;
+mod compare;
+mod departures;
+mod gather;
+mod model;
+mod plan;
+mod run;
+mod settings;
+mod solve;
+
+use std::path::{Path, PathBuf};
+
+use fidelift_plugin::Result;
+
+use crate::case::Manifest;
+use crate::simulate::Task;
+use crate::support::folder;
+pub use batch::Batch;
+pub use check::{Checked, check};
+pub use compare::compare;
+pub use model::{Model, Parameter, Prediction, ProbeValues};
+pub use plan::{Plan, plan};
+pub use run::run;
+pub use settings::Settings;
+pub use solve::{solve, write_mesh};
+
+/// The output folder, checked before any long work: the one that is `chosen`, or else `out/NAME` with a suffix.
+pub fn output_folder(manifest: &Manifest, chosen: Option<&Path>, suffix: &str) -> Result<PathBuf> {
+    let plain = |letter: char| if letter.is_alphanumeric() || letter == '_' { letter } else { '-' };
+    let name: String = manifest.name().chars().map(plain).take(60).collect();
+    let name = match name.trim_matches('-') {
+        "" => "case",
+        name => name,
+    };
+    let path = chosen.map_or_else(|| PathBuf::from(format!("out/{name}{suffix}")), Path::to_owned);
+    folder::check(&path)?;
+    let mut inputs = manifest.files();
+    inputs.push(manifest.path().to_owned());
+    folder::check_inputs(&path, &inputs)?;
+    Ok(path)
+}
+
+/// Solves one run of a Slurm job array into the cache. Of the settings, only the threads and the observer count.
+pub fn run_task(file: &Path, index: usize, settings: &Settings) -> Result<()> {
+    Task::load(file, index)?.solve(settings.threads, settings.observer.as_ref())
+}

@@ -1,0 +1,213 @@
+//! Correcting new coarse runs with a trained model.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use fidelift_plugin::{Error, Result, list};
+
+use super::Settings;
+use super::departures::Departures;
+use crate::case::{Case, Manifest, Meshes, Probes, family};
+use crate::correct::facts::{Invocation, LearningFacts, SimulationFacts};
+use crate::correct::{ModelFile, Outcome, ScoredRun, probes, score};
+use crate::learn::{Correction, Learned};
+use crate::simulate::coarse::{self, CoarseRun};
+use crate::support::progress::Tracker;
+
+/// A trained model, ready to correct runs that were never solved finely. Threads may share it.
+///
+/// ```no_run
+/// # use fidelift_engine as fidelift;
+/// use fidelift::{Model, Registry, Settings};
+///
+/// let settings = Settings::new(Registry::discover(&[])?);
+/// let model = Model::open("out/heat-sink-family/model.fidelift".as_ref(), &settings)?;
+/// let middle: Vec<f64> = model.parameters().iter().map(|it| it.range[0].midpoint(it.range[1])).collect();
+/// for probe in model.evaluate(&middle)?.probes {
+///     println!("{} ends at {:?}", probe.name, probe.values.last());
+/// }
+/// # Ok::<(), fidelift_plugin::Error>(())
+/// ```
+pub struct Model {
+    pub(super) settings: Settings,
+    pub(super) file: Arc<ModelFile>,
+    manifest: Manifest,
+    meshes: Meshes,
+    /// Restored copies that no thread is using. A plugin's trained model serves one thread at a time.
+    idle: Mutex<Vec<Learned>>,
+}
+
+/// A number that varied in training. See [`Model`] for an example.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// A parameter's name, or else the dotted key in the manifest.
+    pub name: String,
+    /// Its lowest and its highest value in training.
+    pub range: [f64; 2],
+}
+
+/// The probes of a corrected run. See [`Model`] for an example.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The time of each step.
+    pub times: Vec<f64>,
+    /// The manifest's probes. If it has none, the field's `max`, `min` and `mean`.
+    pub probes: Vec<ProbeValues>,
+    /// What to know before trusting them.
+    pub warnings: Vec<String>,
+    /// Whether the coarse model is within `validation.limit`, if there is one.
+    pub tenable: Option<bool>,
+}
+
+/// One probe of a [`Prediction`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ProbeValues {
+    /// Its name in the manifest.
+    pub name: String,
+    /// Its corrected value at each step.
+    pub values: Vec<f64>,
+}
+
+impl Model {
+    /// Reads a model file, or the one in an output folder.
+    pub fn open(path: &Path, settings: &Settings) -> Result<Self> {
+        let path = if path.is_dir() { path.join(ModelFile::NAME) } else { path.to_owned() };
+        Self::new(Arc::new(ModelFile::read(&path)?), &path, settings)
+    }
+
+    /// The model that corrected a run, with no file in between.
+    pub fn of(outcome: &Outcome, settings: &Settings) -> Result<Self> {
+        Self::new(outcome.model.clone(), Path::new(ModelFile::NAME), settings)
+    }
+
+    /// `origin` is what errors call the model.
+    fn new(file: Arc<ModelFile>, origin: &Path, settings: &Settings) -> Result<Self> {
+        let learned = Learned::restore(&settings.registry, &file.learned);
+        let learned = learned.map_err(|error| error.with_key(Vec::new()).context(origin.display()))?;
+        Ok(Self {
+            settings: settings.clone(),
+            manifest: Manifest::from_portable(&file.manifest, origin),
+            meshes: Meshes::with_stored(file.cached_mesh.clone()),
+            idle: Mutex::new(vec![learned]),
+            file,
+        })
+    }
+
+    /// The coarse problem that the model holds, to change and pass to [`Model::predict`] or [`Model::predict_probes`].
+    pub fn manifest(&self) -> Manifest {
+        self.manifest.clone()
+    }
+
+    /// What varied in training, in the order that [`Model::evaluate`] takes.
+    pub fn parameters(&self) -> Vec<Parameter> {
+        self.file.varied.iter().map(|varied| Parameter { name: varied.name(), range: varied.range }).collect()
+    }
+
+    /// The probes for one value of each of [`Model::parameters`].
+    pub fn evaluate(&self, values: &[f64]) -> Result<Prediction> {
+        let varied = &self.file.varied;
+        if values.len() != varied.len() {
+            let error = Error::input(format!("{} values are given for {} parameters", values.len(), varied.len()));
+            return Err(error.help(format!("the parameters are {}", list(varied.iter().map(family::Varied::name)))));
+        }
+        let mut manifest = self.manifest();
+        for (varied, &value) in varied.iter().zip(values) {
+            manifest.set_key(&varied.key, value)?;
+        }
+        self.predict_probes(&manifest)
+    }
+
+    /// Solves or reads the coarse run, and corrects it.
+    pub fn predict(&self, manifest: &Manifest) -> Result<Outcome> {
+        let provenance = &self.file.provenance;
+        let invocation = Invocation { seed: provenance.seed, ..self.settings.invoke("predict", manifest) };
+        let case = self.load_case(manifest)?;
+        Probes::all(&case.low)?;
+        let (low, correction) =
+            self.correct(&case, self.settings.threads, &self.settings.simulator().track(&case.low))?;
+
+        let mut simulation = SimulationFacts::of_coarse_run(&case, &low);
+        simulation.nodes.high = provenance.high_nodes;
+        simulation.training = provenance.training.clone();
+        simulation.remarks.warn_all(self.departures(&case).warnings());
+        // The plugins are those of the training. The upsampler, for one, need not be installed now.
+        let learning = LearningFacts {
+            assessment: self.file.learned.assessment.clone(),
+            plugins: provenance.plugins.clone(),
+            seconds: None,
+            comparison: Vec::new(),
+        };
+        let run = ScoredRun::new(&case, &low.states, correction, &self.file.readouts, None)?;
+        Ok(Outcome::new(invocation, &case, simulation, learning, run, self.file.clone(), None))
+    }
+
+    /// As [`Model::predict`], but with only the probes for a result, and no progress shown.
+    pub fn predict_probes(&self, manifest: &Manifest) -> Result<Prediction> {
+        self.predict_probes_on(manifest, self.settings.threads)
+    }
+
+    pub(super) fn predict_probes_on(&self, manifest: &Manifest, threads: usize) -> Result<Prediction> {
+        let case = self.load_case(manifest)?;
+        let probes = if case.tables.probes.is_empty() { Probes::overall(&case.low)? } else { Probes::all(&case.low)? };
+        let (low, correction) = self.correct(&case, threads, &Tracker::unannounced(self.settings.observer.as_ref()))?;
+        let curves = probes::corrected_curves(&case, &probes, &self.file.readouts, &low.states, &correction.corrected)?;
+        let probe = |(name, curve): (String, Vec<Option<f64>>)| ProbeValues {
+            name,
+            values: curve.into_iter().flatten().collect(),
+        };
+
+        let tenable = case.validation_limit()?.and_then(|limit| {
+            let norms = score::norms(case.low.cached_mesh.gram(), &(&correction.corrected - &low.states));
+            Some(score::mean_square(&case.low.times, &norms)? < limit)
+        });
+        let departures = self.departures(&case).warnings();
+        Ok(Prediction {
+            probes: probes.names.into_iter().zip(curves).map(probe).collect(),
+            warnings: [low.summary.warnings, case.low.remarks().warnings, departures, correction.warnings].concat(),
+            tenable,
+            times: case.low.times,
+        })
+    }
+
+    fn departures<'a>(&'a self, case: &'a Case) -> Departures<'a> {
+        Departures { model: &self.file, stored: &self.manifest, case }
+    }
+
+    /// The case of a manifest, if the model can correct it.
+    fn load_case(&self, manifest: &Manifest) -> Result<Case> {
+        let case = Case::load(manifest, &self.settings.registry, &self.meshes)?;
+        self.departures(&case).check()?;
+        case.validation_limit()?;
+        Ok(case)
+    }
+
+    /// The coarse run, with the components that the model was trained on, and its correction.
+    fn correct(&self, case: &Case, threads: usize, tracker: &Tracker) -> Result<(CoarseRun, Correction)> {
+        let parameters = family::values(&case.manifest, &self.file.varied)?;
+        let low = coarse::run(&case.low, threads, tracker)?;
+        let nodes = case.low.mesh().node_count();
+        let found = low.states.width() / nodes;
+        let expected = self.file.components;
+        let Some(states) = coarse::with_width(low.states, nodes, expected * nodes) else {
+            let error =
+                Error::input(format!("the field has {found} components, and the model was trained on {expected}"));
+            return Err(case.low.locate(error.at("field").help("name the field that training used")));
+        };
+
+        let idle = self.idle().pop();
+        let learned = match idle {
+            Some(learned) => learned,
+            None => Learned::restore(&self.settings.registry, &self.file.learned)?,
+        };
+        let correction = learned.correct(&case.low.times, states.view(), &parameters);
+        self.idle().push(learned);
+        Ok((CoarseRun { states, ..low }, correction?))
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<Learned>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
