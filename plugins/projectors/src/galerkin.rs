@@ -58,7 +58,7 @@ impl Projector for Galerkin {
             _ => 0.0,
         };
         let (scales, filled) = ((0..targets).map(scale).collect(), overlap.filled());
-        let (mixed, nearest) = (Rows::new(mixed), Sampler::new(transfer, &filled));
+        let (mixed, nearest) = (Rows::new(mixed), Sampler::new(transfer, &filled, &overlap));
         Ok(Box::new(Projection { mass, mixed, by_source, scales, filled, nearest, coverage: overlap.coverage }))
     }
 }

@@ -1,5 +1,6 @@
 //! The standard projectors.
 
+mod bodies;
 mod galerkin;
 mod nodal;
 mod overlap;

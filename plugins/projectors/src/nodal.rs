@@ -20,9 +20,9 @@ impl Plugin for Nodal {
 
 impl Projector for Nodal {
     fn build(&self, transfer: &Transfer) -> Result<Box<dyn Operator>> {
-        let coverage = Overlap::new(transfer, |_| {})?.coverage;
+        let overlap = Overlap::new(transfer, |_| {})?;
         let nodes: Vec<usize> = (0..transfer.target.node_count()).collect();
-        Ok(Box::new(Interpolation { sampler: Sampler::new(transfer, &nodes), coverage }))
+        Ok(Box::new(Interpolation { sampler: Sampler::new(transfer, &nodes, &overlap), coverage: overlap.coverage }))
     }
 }
 
@@ -41,17 +41,20 @@ impl Operator for Interpolation {
     }
 }
 
-/// The source field at the points closest to some target nodes.
+/// The source field at the points closest to some target nodes, each on its own body.
 pub struct Sampler {
     weights: Rows,
     source_nodes: usize,
 }
 
 impl Sampler {
-    pub fn new(transfer: &Transfer, nodes: &[usize]) -> Self {
+    pub fn new(transfer: &Transfer, nodes: &[usize], overlap: &Overlap) -> Self {
         let mut weights = Sums::new(nodes.len());
         if !nodes.is_empty() {
-            let locations = Locator::new(transfer.source).nodes_of(transfer.target);
+            let mut locations = Locator::new(transfer.source).nodes_of(transfer.target);
+            if let Some(bodies) = &overlap.bodies {
+                bodies.relocate(transfer, &mut locations);
+            }
             for (row, &node) in (0..).zip(nodes) {
                 let location = locations[node];
                 for (&column, weight) in transfer.source.cell(location.cell).iter().zip(location.weights) {

@@ -5,6 +5,7 @@ use std::array::from_fn;
 use fidelift_fem::{Locator, Simplex, cell_measure};
 use fidelift_plugin::{Coverage, Error, Mesh, Result, Transfer};
 
+use crate::bodies::Bodies;
 use crate::piece::{CORNERS, Piece};
 use crate::sheets::Sheets;
 
@@ -32,10 +33,11 @@ pub struct Overlap {
     /// For each target node, the covered share of its shape function's integral.
     pub shares: Vec<f64>,
     pub coverage: Coverage,
+    pub bodies: Option<Bodies>,
 }
 
 impl Overlap {
-    /// Calls `visit` for each pair of cells that intersect.
+    /// Calls `visit` for each pair of cells that intersect, unless they belong to different bodies.
     pub fn new(transfer: &Transfer, mut visit: impl FnMut(&Meeting)) -> Result<Self> {
         let Transfer { source, target, .. } = *transfer;
         if source.dimension != target.dimension {
@@ -44,17 +46,16 @@ impl Overlap {
             return Err(refusal(transfer, &message, "give both fidelities meshes of one dimension"));
         }
         let mut covered = vec![0.0; target.node_count()];
-        let mut visit = |meeting: &Meeting| {
+        let bodies = Bodies::new(transfer);
+        meet(transfer, &mut |meeting| {
+            if bodies.as_ref().is_some_and(|bodies| !bodies.are_partners(meeting.target[0], meeting.source[0])) {
+                return;
+            }
             for (&node, row) in meeting.target.iter().zip(&meeting.mass) {
                 covered[node as usize] += row.iter().sum::<f64>();
             }
             visit(meeting);
-        };
-        match (plane(source), plane(target)) {
-            _ if source.cells == target.cells && source.points == target.points => meet_itself(target, &mut visit),
-            (Some(plane), Some(_)) => meet_flat(transfer, &plane, &mut visit),
-            _ => meet_curved(transfer, &mut visit),
-        }
+        });
         let (whole, within) = (lumped_mass(target), covered.iter().sum::<f64>());
         let [target_measure, source_measure] = [&whole, &lumped_mass(source)].map(|mass| mass.iter().sum::<f64>());
         // Meshes that only touch leave slivers of rounding.
@@ -65,7 +66,7 @@ impl Overlap {
         let share = |(covered, whole): (&f64, &f64)| if *whole > 0.0 { covered / whole } else { 0.0 };
         let shares: Vec<f64> = covered.iter().zip(&whole).map(share).collect();
         let filled = shares.iter().filter(|&&share| share < LITTLE).count();
-        Ok(Self { shares, coverage: Coverage::new((within / target_measure).min(1.0), filled) })
+        Ok(Self { shares, coverage: Coverage::new((within / target_measure).min(1.0), filled), bodies })
     }
 
     /// The target nodes with little or no overlap.
@@ -144,6 +145,16 @@ impl<'a> Meeting<'a> {
             }
         });
         meeting.iter().for_each(visit);
+    }
+}
+
+/// Calls `visit` for each pair of cells that intersect.
+pub fn meet(transfer: &Transfer, visit: &mut impl FnMut(&Meeting)) {
+    let Transfer { source, target, .. } = *transfer;
+    match (plane(source), plane(target)) {
+        _ if source.cells == target.cells && source.points == target.points => meet_itself(target, visit),
+        (Some(plane), Some(_)) => meet_flat(transfer, &plane, visit),
+        _ => meet_curved(transfer, visit),
     }
 }
 

@@ -194,6 +194,29 @@ fn coaxial_shells_keep_their_own_values() {
     }
 }
 
+/// The chords of the coarse sleeve cut deep into the fine core, and the coarse core leaves out much of it.
+#[test]
+fn bodies_with_a_curved_contact_keep_their_own_values() {
+    let rings = |cells: usize| {
+        let flat = grid(2, &even(cells, 0.0, 1.0));
+        let ring = |inner: f64, width: f64| {
+            moved(flat.clone(), |[x, y, _]| [(TAU * x).cos(), (TAU * x).sin(), 0.0].map(|it| it * (inner + width * y)))
+        };
+        let mut both = ring(0.5, 0.5);
+        both.cells.extend(flat.cells.iter().map(|node| node + flat.node_count() as u32));
+        both.points.extend(ring(1.0, 0.1).points);
+        both
+    };
+    let by_body = |mesh: &Mesh| [400.0, 300.0].map(|value| vec![value; mesh.node_count() / 2]).concat();
+    for name in ["galerkin", "nodal"] {
+        for [source, target] in [[50, 16], [16, 50]].map(|counts| counts.map(rings)) {
+            let found = build(name, &source, &target).unwrap().apply(&by_body(&source)).unwrap();
+            let error = difference(&found, &by_body(&target));
+            assert!(error < 1e-6, "{name}: {error}");
+        }
+    }
+}
+
 #[test]
 fn meshes_that_do_not_meet_are_refused() {
     let named = |name: &str, mut mesh: Mesh| {

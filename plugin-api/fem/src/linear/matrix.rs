@@ -53,6 +53,23 @@ impl Matrix {
         });
     }
 
+    /// total += A x, from the differences within each row and the exact `row_sums`.
+    ///
+    /// The rounding of a large conductivity then acts on those differences alone, and makes no source of heat.
+    pub fn add_product_by_differences(&self, total: &mut [f64], row_sums: &[f64], x: &[f64], threads: &Threads) {
+        threads.split(total, |first, part| {
+            for (row, total) in (first..).zip(part) {
+                let here = x[row];
+                let exchange: f64 = self.row(row).map(|(column, value)| value * (x[column] - here)).sum();
+                *total += row_sums[row] * here + exchange;
+            }
+        });
+    }
+
+    pub fn row_sum(&self, row: usize) -> f64 {
+        self.row(row).map(|(_, value)| value).sum()
+    }
+
     /// Cuts these nodes loose: their rows and columns keep only the diagonal.
     pub fn isolate(&mut self, nodes: &[u32]) {
         for &node in nodes {

@@ -121,6 +121,11 @@ impl Linear {
     /// Replaces a right-hand side by the solution.
     pub fn solve(&mut self, x: &mut [f64]) -> Result<()> {
         self.solves += 1;
+        self.solve_uncounted(x)
+    }
+
+    /// A solve that belongs to the factorisation, and not to a step.
+    pub fn solve_uncounted(&mut self, x: &mut [f64]) -> Result<()> {
         match self.factor.as_mut().ok_or_else(|| Error::failed("no matrix is factorised"))? {
             Factor::Cholesky(factor) => factor.solve(x, &self.threads),
             Factor::Lu(factor) => factor.solve(x),

@@ -5,6 +5,7 @@ use fidelift_plugin::{Error, Problem, Result};
 use super::{Model, slack};
 use crate::assembly::LEAST_FLUX_DENSITY;
 use crate::expression::Variables;
+use crate::parts::Parts;
 use crate::simplex::measure;
 use crate::term::{Form, Term, short, short_point};
 use crate::{Equation, Solver};
@@ -91,7 +92,7 @@ fn variables_at(model: &Model, nodes: &[u32], at: &[f64; 4], time: f64) -> [f64;
 
 /// Refuses a problem in which some connected part could take on any constant.
 pub(super) fn uniqueness(model: &Model, equation: &Equation, problem: &Problem) -> Result<()> {
-    let mut parts = Parts((0..=model.initial.len() as u32).collect());
+    let mut parts = Parts::new(model.initial.len() + 1);
     let ground = model.initial.len() as u32;
     model.fixed.iter().flat_map(|term| &term.elements).for_each(|&node| parts.join(node, ground));
     for term in &model.terms {
@@ -122,23 +123,4 @@ fn acts(model: &Model, term: &Term, nodes: &[u32], time: f64) -> bool {
             let here = variables_at(model, nodes, at, time);
             term.coefficient.iter().any(|component| component.value(&here) != 0.0)
         })
-}
-
-/// Disjoint sets, each led by its highest member.
-struct Parts(Vec<u32>);
-
-impl Parts {
-    fn root(&mut self, mut node: u32) -> u32 {
-        while self.0[node as usize] != node {
-            let above = self.0[self.0[node as usize] as usize];
-            self.0[node as usize] = above;
-            node = above;
-        }
-        node
-    }
-
-    fn join(&mut self, a: u32, b: u32) {
-        let (a, b) = (self.root(a), self.root(b));
-        self.0[a.min(b) as usize] = a.max(b);
-    }
 }

@@ -44,6 +44,9 @@ impl Basis {
         let mut matrix = system.constant.clone();
         system.inertia[0].iter().for_each(|inertia| add_scaled(&mut matrix.values, share - 1.0, &inertia.values));
         system.factorise(matrix.clone())?;
+        if system.sensitivity.needs_refinement() {
+            return Err(Error::failed("the matrix is too sensitive to rounding"));
+        }
         let mut vectors = Vec::new();
         // Pages that are never written cost nothing.
         vectors.try_reserve_exact(CAPACITY * matrix.size()).map_err(Error::failed)?;

@@ -8,6 +8,8 @@ use crate::linear::{blend, dot, largest};
 
 /// Rounding leaves a residual of about this share of its row's terms.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// The most corrections that one leap may span.
+const LONGEST_LEAP: f64 = 65536.0;
 
 /// A state, with its residual and the correction that the factorisation at hand makes of it.
 pub(super) struct Iterate {
@@ -121,20 +123,33 @@ impl<'a> Search<'a> {
             // Far from the solution, frozen coefficients give a safer direction than their slopes do.
             self.linearise(from, false)?;
         }
-        Ok(self.balance(from, full).and_then(|mut to| self.correct(&mut to).ok().map(|()| to)))
+        Ok(self.balance(from, full, 1.0).and_then(|mut to| self.correct(&mut to).ok().map(|()| to)))
+    }
+
+    /// Leaves a place where the residual is small but never zero, by going on in its direction until it turns.
+    ///
+    /// A boiling curve has such a place where the vapour film collapses. The step's solution lies far beyond it, and
+    /// Newton's corrections keep leading back. The iterate is left without its correction.
+    pub fn leap(&mut self, at: &mut Iterate) -> Result<()> {
+        self.linearise(at, false)?;
+        if let Some(to) = self.balance(at, None, LONGEST_LEAP) {
+            *at = to;
+        }
+        Ok(())
     }
 
     /// Finds where along the correction the residual is nearly normal to it. For a law with an energy, as a B-H
     /// curve or an enthalpy has, that is the energy's minimum on the line, so the iteration converges from anywhere.
-    fn balance(&mut self, from: &Iterate, mut full: Option<Iterate>) -> Option<Iterate> {
+    /// The search starts at one correction, and goes to at most `longest`, which is a power of two.
+    fn balance(&mut self, from: &Iterate, mut full: Option<Iterate>, longest: f64) -> Option<Iterate> {
         let start = from.work_along(&from.correction);
-        let mut bracket = [0.0, 1.0];
+        let mut bracket = [0.0, f64::INFINITY];
         let mut length = 1.0;
         let mut best = None;
         for _ in 0..60 {
             let to = full.take().or_else(|| self.evaluate(blend(1.0, &from.x, length, &from.correction)));
             let left = to.as_ref().map_or(f64::NEG_INFINITY, |to| to.work_along(&from.correction) / start);
-            if left.abs() <= 0.1 || left.is_nan() || (length == 1.0 && left > 0.0) {
+            if left.abs() <= 0.1 || left.is_nan() || (length == longest && left > 0.0) {
                 return to;
             } else if left > 0.0 {
                 bracket[0] = length;
@@ -142,7 +157,7 @@ impl<'a> Search<'a> {
             } else {
                 bracket[1] = length;
             }
-            length = 0.5 * (bracket[0] + bracket[1]);
+            length = if bracket[1].is_finite() { 0.5 * (bracket[0] + bracket[1]) } else { 2.0 * length };
         }
         best
     }

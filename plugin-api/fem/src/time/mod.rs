@@ -6,6 +6,7 @@ mod loads;
 mod newton;
 mod reduced;
 mod scheme;
+mod sensitivity;
 mod system;
 #[cfg(test)]
 mod tests;

@@ -18,6 +18,8 @@ const FAST: f64 = 0.25;
 const PATIENCE: usize = 6;
 /// After this many Jacobians in one step, the enthalpy is smoothed.
 const JACOBIANS_BEFORE_SMOOTHING: usize = 12;
+/// Each time so many Jacobians have not solved a step, the iteration leaps.
+const JACOBIANS_BEFORE_LEAP: usize = 20;
 /// Each smoothing is this share of the one before.
 const SHARPENING: f64 = 0.2;
 /// The least smoothing, as a share of the field. Below it, rounding spoils the mean of an enthalpy.
@@ -60,6 +62,7 @@ impl Newton {
             at = self.approach_by_smoothing(&mut search, at, stage)?;
             is_solved = self.iterate(&mut search, &mut at, Goal::Solution { jacobians: usize::MAX })?;
         }
+        search.system.sensitivity.check(&search.system.space)?;
         if !is_solved {
             return Err(self.failure(search, &at));
         }
@@ -79,6 +82,9 @@ impl Newton {
                     break;
                 }
                 jacobians += 1;
+                if jacobians % JACOBIANS_BEFORE_LEAP == 0 {
+                    search.leap(at)?;
+                }
                 search.linearise(at, true).or_else(|_| search.linearise(at, false))?;
             }
             self.iterations += 1;
@@ -142,8 +148,10 @@ impl Newton {
 
     fn failure(&self, search: Search, at: &Iterate) -> Error {
         let message = format!(
-            "the nonlinear iteration does not converge: a residual is {} of its row's terms, and the tolerance {}",
+            "the nonlinear iteration does not converge: a residual is {} of its row's terms, the correction {} of \
+             the field, and the tolerance {}",
             short(search.imbalance(at)),
+            short(largest(&at.correction) / search.size(at)),
             short(self.settings.tolerance)
         );
         match search.obstacle {

@@ -3,6 +3,7 @@
 use fidelift_plugin::Result;
 
 use super::loads::{Loads, fixed_values};
+use super::sensitivity::Sensitivity;
 use super::{Scheme, Stage};
 use crate::assembly::{Request, Space};
 use crate::expression::Variables;
@@ -10,6 +11,11 @@ use crate::laws::{Conduction, Enthalpy};
 use crate::linear::{Linear, Matrix, add_scaled, blend, largest};
 use crate::model::Model;
 use crate::term::{Form, Term};
+
+/// Refinement ends at a correction below this share of the field.
+const REFINED: f64 = 1e-13;
+/// Enough for the slowest refinement that [`Sensitivity::check`] admits.
+const MOST_REFINEMENTS: usize = 20;
 
 pub(super) struct System {
     pub linear: Linear,
@@ -22,6 +28,10 @@ pub(super) struct System {
     pub inertia: [Option<Matrix>; 2],
     /// A + w₁ M₁ + w₂ M₂, of the constant terms.
     pub constant: Matrix,
+    /// The sum of each row of `constant`, without the terms that are zero for a uniform field.
+    row_sums: Vec<f64>,
+    /// Of the latest factorisation.
+    pub sensitivity: Sensitivity,
     /// Whether the constant terms are all known to be symmetric, with no negative eigenvalue.
     pub is_dissipative: bool,
     /// The terms that depend on the time or the state.
@@ -76,6 +86,7 @@ impl System {
         let (stiffness, (first, second)) =
             linear.threads.join(space.points.len(), || assemble(0), || (assemble(1), assemble(2)));
         let (mut constant, inertia) = (stiffness?.unwrap_or_else(|| Matrix::zeros(&linear.pattern)), [first?, second?]);
+        let row_sums = row_sums(&space, &steady, &inertia)?;
         let is_dissipative = steady.into_iter().all(|term| !matches!(term.form, Form::Scalar(_) | Form::Vector(_)));
         inertia.iter().flatten().for_each(|matrix| add_scaled(&mut constant.values, 1.0, &matrix.values));
         let fixed_nodes = fixed.iter().flat_map(|term| &term.elements).copied().collect();
@@ -89,6 +100,8 @@ impl System {
             weights,
             inertia,
             constant,
+            row_sums,
+            sensitivity: Sensitivity::default(),
             varying,
             enthalpies,
             conductions,
@@ -117,7 +130,11 @@ impl System {
 
     pub fn factorise(&mut self, mut matrix: Matrix) -> Result<()> {
         matrix.isolate(&self.fixed_nodes);
-        self.linear.factorise(matrix, self.shares_factors && self.is_constant())
+        let mut rounding = Sensitivity::rounding_in(&matrix);
+        rounding.iter_mut().for_each(|rounding| self.release(rounding));
+        self.linear.factorise(matrix, self.shares_factors && self.is_constant())?;
+        self.sensitivity = rounding.map_or(Ok(Sensitivity::default()), |it| Sensitivity::to(it, &mut self.linear))?;
+        Ok(())
     }
 
     /// Sets the entries of the fixed nodes to zero.
@@ -180,7 +197,7 @@ impl System {
             magnitudes.extend((0..x.len()).map(magnitude));
         }
         add_scaled(&mut total, -1.0, known);
-        self.constant.add_product(&mut total, 1.0, x, &self.linear.threads);
+        self.constant.add_product_by_differences(&mut total, &self.row_sums, x, &self.linear.threads);
         for conduction in &mut self.conductions {
             let request = Request { time: stage.time(), state: x, ..Request::default() };
             let magnitudes = Some((&mut magnitudes[..], size));
@@ -231,7 +248,7 @@ impl System {
     }
 
     /// Solves a linear stage, as a correction to the last state, so that an iterative solver's tolerance applies to
-    /// the change.
+    /// the change. A sensitive system is corrected again until it stands still.
     pub fn solve(&mut self, stage: &Stage) -> Result<Vec<f64>> {
         let mut x = self.fix(stage, stage.bases[0].to_vec())?;
         if !self.is_constant() {
@@ -242,10 +259,34 @@ impl System {
             }
         }
         let known = self.begin(stage)?;
-        let mut correction = self.residual(stage, &known, &x)?.values;
-        self.linear.solve(&mut correction)?;
-        self.release(&mut correction);
-        add_scaled(&mut x, 1.0, &correction);
+        self.sensitivity.check(&self.space)?;
+        for _ in 0..MOST_REFINEMENTS {
+            let mut correction = self.residual(stage, &known, &x)?.values;
+            self.linear.solve(&mut correction)?;
+            self.release(&mut correction);
+            add_scaled(&mut x, 1.0, &correction);
+            if !self.sensitivity.needs_refinement() || largest(&correction) <= REFINED * largest(&x) {
+                break;
+            }
+        }
         Ok(x)
     }
+}
+
+/// What the constant terms make of a field of ones.
+fn row_sums(space: &Space, terms: &[Term], inertia: &[Option<Matrix>; 2]) -> Result<Vec<f64>> {
+    let nodes = space.points.len();
+    let mut sums: Vec<f64> = (0..nodes).map(|row| inertia.iter().flatten().map(|it| it.row_sum(row)).sum()).collect();
+    let ones = vec![1.0; nodes];
+    for term in terms.iter().filter(|term| term.order == 0) {
+        let takes_gradient_only = match term.form {
+            Form::Diffusion | Form::Propagation => true,
+            Form::Curl => !space.axisymmetric,
+            _ => false,
+        };
+        if !takes_gradient_only {
+            space.integrate(term, Request { operand: &ones, vector: Some(&mut sums), ..Request::default() })?;
+        }
+    }
+    Ok(sums)
 }

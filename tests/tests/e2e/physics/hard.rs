@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use fidelift_tests::{Sandbox, columns, fault};
 use serde_json::json;
 
-use super::{assert_documented, grid, problem, solve_problem};
+use super::{Solution, assert_documented, grid, physics, problem, solve, solve_problem};
 
 /// The last value of a case's only probe.
 fn last_probe(folder: &str, fidelity: &str, sets: &[&str]) -> f64 {
@@ -37,6 +37,71 @@ fn a_slab_stores_its_latent_heat_at_any_step() {
         let found = last_probe("melting", fidelity, &[&time]);
         assert!((found - 65.0).abs() < 1e-5, "{found} with steps of {step}");
     }
+}
+
+/// An insulated body gains 50 K from its source, whatever its conductivity. In the last case, 1e-7 W/(m² K) carry
+/// off 2e-6 W/m² at a difference of 20 K.
+#[test]
+fn a_conductivity_that_dwarfs_the_other_terms_loses_no_heat() {
+    let (bar, plate) = (grid(&[(0.02, 200)]), grid(&[(0.02, 66), (0.01, 33)]));
+    let insulated = |capacity: &str, conductivity: &str| json!({ "capacity": capacity, "conductivity": conductivity, "initial": 20, "source": 1e3 });
+    let boundaries = json!([{ "on": "left", "convection": 1e-7, "ambient": 20 }]);
+    let cases = [
+        (&bar, insulated("1e6", "1e9"), 70.0),
+        (&bar, insulated("1e6", "1e9 + t"), 70.0),
+        (&bar, insulated("2e4 * u", "1e8"), 5400f64.sqrt()),
+        (&plate, insulated("1e6", "if(x < 0.01, 10, 1e10)"), 70.0),
+        (
+            &grid(&[(0.02, 10)]),
+            json!({ "capacity": 0, "conductivity": 400, "source": 1e-4, "boundaries": boundaries }),
+            40.0,
+        ),
+    ];
+    for (mesh, options, exact) in cases {
+        let solution = solve("heat", &options, mesh, 500.0, 100);
+        let error = solution.last().iter().map(|u| (u - exact).abs()).fold(0.0, f64::max);
+        assert!(error < 4e-7, "{options}: {error}");
+    }
+}
+
+#[test]
+fn a_field_that_nothing_holds_any_more_is_refused() {
+    let mesh = grid(&[(0.02, 10)]);
+    let released = json!([{ "on": "left", "convection": "100 * (t < 1.5)", "ambient": 50 }]);
+    for (options, step) in [
+        (json!({ "capacity": 0, "conductivity": 20, "boundaries": released }), "step 2"),
+        (json!({ "capacity": "1e6 * (t < 1.5)", "conductivity": 20, "source": 1e5 }), "step 2"),
+        (json!({ "capacity": 1e6, "conductivity": 1e17, "source": 1e5 }), "step 1"),
+    ] {
+        let run = Solution::of(&*physics("heat", &options).unwrap(), &problem(&mesh, 1.0, 3, json!({})));
+        let message = run.unwrap_err().to_string();
+        let is_named = ["not determined", "not finite"].iter().any(|fault| message.contains(fault));
+        assert!(is_named && message.contains(step), "{options}: {message}");
+    }
+}
+
+/// When the vapour film collapses, the surface drops by some 200 K within one step. Each step's loss of heat must be
+/// what the surface gives off at its new temperature.
+#[test]
+fn a_quench_passes_through_the_collapse_of_the_vapour_film() {
+    let curve = [[100.0, 1000.0], [150.0, 20000.0], [300.0, 15000.0], [450.0, 400.0], [900.0, 300.0]];
+    let convection = |u: f64| {
+        let u = u.max(100.0);
+        let pair = curve.windows(2).find(|pair| u <= pair[1][0]).unwrap();
+        pair[0][1] + (pair[1][1] - pair[0][1]) * (u - pair[0][0]) / (pair[1][0] - pair[0][0])
+    };
+    let options = json!({
+        "scheme": "euler", "capacity": 4e6, "conductivity": 20, "initial": 850,
+        "boundaries": [{ "on": "left", "convection": "h(u)", "ambient": 20 }],
+    });
+    let mesh = grid(&[(0.02, 10)]);
+    let solution = solve_problem("heat", &options, &problem(&mesh, 1.0, 200, json!({ "curves": { "h": curve } })));
+    let heat = |state: &[f64]| 4e6 * 0.002 * (state.iter().sum::<f64>() - f64::midpoint(state[0], state[10]));
+    for pair in solution.states.windows(2) {
+        let (lost, surface) = (heat(&pair[0]) - heat(&pair[1]), pair[1][0]);
+        assert!((lost / (convection(surface) * (surface - 20.0)) - 1.0).abs() < 1e-7, "{lost} at {surface}");
+    }
+    assert!(solution.last()[0] < 150.0, "{:?}", solution.last());
 }
 
 /// By Simpson's rule.
