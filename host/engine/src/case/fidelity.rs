@@ -133,6 +133,11 @@ impl Fidelity {
         remarks
     }
 
+    /// Whether its files hold a body that moves with its cells.
+    pub fn deforms(&self) -> bool {
+        matches!(&self.origin, Origin::Files(files) if files.results().deforms())
+    }
+
     /// Its mesh at a time, if the states read so far show that it has moved by then.
     pub fn moved_mesh(&self, time: f64) -> Option<Arc<CachedMesh>> {
         let Origin::Files(files) = &self.origin else { return None };

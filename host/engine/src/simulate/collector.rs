@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use fidelift_plugin::{Coverage, Result};
+use fidelift_fem::Locator;
+use fidelift_plugin::{Coverage, Mesh, Result};
 use serde::{Deserialize, Serialize};
 
 use super::{Projection, Simulator};
@@ -78,13 +79,16 @@ impl<'a> Collector<'a> {
 
         let Some(probes) = &self.probes else { return Ok(()) };
         // In a body that deforms, a probe stays with its material point, as it does on the coarse mesh.
-        if moved.is_some() && own.grid.mesh.cells == self.high.fidelity.mesh().cells {
+        if moved.is_some() && self.high.fidelity.deforms() && own.grid.mesh.cells == self.high.fidelity.mesh().cells {
             return self.readings.add(probes, &own, state, self.case);
         }
         let mut fidelity = self.high.fidelity.clone();
-        fidelity.cached_mesh = own;
+        fidelity.cached_mesh = match &moved {
+            Some(moved) => pulled_back(&own.grid.mesh, &moved.grid.mesh, self.case.low.mesh()),
+            None => own.clone(),
+        };
         let probes = Probes::where_possible(&fidelity, &self.case.low)?;
-        self.readings.add(&probes, &fidelity.cached_mesh, state, self.case)
+        self.readings.add(&probes, &own, state, self.case)
     }
 
     fn project(&mut self, projection: &Projection, state: &[f64]) -> Result<()> {
@@ -95,6 +99,19 @@ impl<'a> Collector<'a> {
         self.seconds += start.elapsed().as_secs_f64();
         Ok(())
     }
+}
+
+/// `mesh` with each node where its material point was at first, by the displacement from `start` to `moved`.
+fn pulled_back(mesh: &Mesh, moved: &Mesh, start: &Mesh) -> Arc<CachedMesh> {
+    let locations = Locator::new(moved).nodes_of(mesh);
+    let mut mesh = mesh.clone();
+    for (point, location) in mesh.points.iter_mut().zip(locations) {
+        for (&node, weight) in moved.cell(location.cell).iter().zip(location.weights) {
+            let [now, first] = [moved, start].map(|mesh| mesh.points[node as usize]);
+            *point = [0, 1, 2].map(|axis| point[axis] - weight * (now[axis] - first[axis]));
+        }
+    }
+    CachedMesh::new(mesh.into(), None)
 }
 
 impl Readings {

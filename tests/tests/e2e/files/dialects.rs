@@ -75,6 +75,70 @@ fn an_hdf5_dataset_with_room_to_grow_gives_its_values_or_is_refused() {
 }
 
 #[test]
+fn an_hdf5_feature_that_is_not_read_is_refused_with_its_fix() {
+    let sandbox = Sandbox::default();
+    for (dataset, fix) in [
+        ("lzf", "save with gzip"),
+        ("virtual", "h5repack -l CONTI"),
+        ("raw", "h5repack -l CONTI"),
+        ("linked", "h5repack --merge"),
+        ("half", "32 or 64 bits"),
+    ] {
+        sandbox.write("a.xdmf", bar(&fault(&format!("hdf5/features.h5:/{dataset}"))));
+        assert_says(sandbox.fail(2, &["inspect", "a.xdmf", "--field=u"], &[]), &["features.h5", dataset, fix]);
+    }
+}
+
+#[test]
+fn hdf5_steps_that_were_never_written_are_warned_of() {
+    let sandbox = Sandbox::default();
+    let warnings = |steps: &[(u32, &str)]| {
+        let grid = |(time, dataset): &(u32, &str)| {
+            bar(&fault(&format!("hdf5/features.h5:/{dataset}")))
+                .replace("<Xdmf><Domain><Grid>", &format!("<Grid><Time Value='{time}'/>"))
+                .replace("</Domain></Xdmf>", "")
+        };
+        let grids: String = steps.iter().map(grid).collect();
+        let series = format!("<Grid GridType='Collection' CollectionType='Temporal'>{grids}</Grid>");
+        sandbox.write("a.xdmf", format!("<Xdmf><Domain>{series}</Domain></Xdmf>"));
+        read(&sandbox, "results = 'a.xdmf'")["warnings"].clone()
+    };
+    assert_eq!(warnings(&[(0, "unwritten"), (1, "unwritten"), (2, "plain")]), json!([]));
+    let cut_short = warnings(&[(0, "plain"), (1, "unwritten"), (2, "unwritten")]);
+    assert_says(cut_short, &["a.xdmf", "zero everywhere in steps 1 (time 1", "and 2 (time 2", "never written"]);
+    assert_says(warnings(&[(0, "plain"), (1, "plain"), (0, "unwritten")]), &["zero everywhere in step 2 (time 0"]);
+    assert_says(warnings(&[(0, "unwritten"), (1, "unwritten")]), &["zero everywhere in all 2 steps"]);
+}
+
+/// Each cell has its corners and then its other nodes, which lie at the first corner.
+#[test]
+fn gmshs_incomplete_cubic_cells_are_read_by_their_corners() {
+    let sandbox = Sandbox::default();
+    for (code, count, corners, measure) in [
+        (137, 16, "0 0 0,1 0 0,0 1 0,0 0 1", 1.0 / 6.0),
+        (99, 32, "0 0 0,1 0 0,1 1 0,0 1 0,0 0 1,1 0 1,1 1 1,0 1 1", 1.0),
+        (111, 24, "0 0 0,1 0 0,0 1 0,0 0 1,1 0 1,0 1 1", 0.5),
+        (125, 21, "0 0 0,1 0 0,1 1 0,0 1 0,0 0 1", 1.0 / 3.0),
+    ] {
+        let points = corners.split(',').chain(std::iter::repeat("0 0 0"));
+        let nodes: String = (1..=count).zip(points).map(|(tag, point)| format!("{tag} {point}\n")).collect();
+        let mesh = |code: u32| {
+            format!(
+                "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{count}\n{nodes}$EndNodes\n\
+                 $Elements\n1\n1 {code} 0 {}\n$EndElements\n",
+                words(1..=count)
+            )
+        };
+        sandbox.write("cell.msh", mesh(code));
+        let found = inspect(&sandbox, "cell.msh", None);
+        assert_eq!(found["nodes"], count, "{code}");
+        assert!((found["measure"].as_f64().unwrap() - measure).abs() < 1e-12, "{code}");
+        sandbox.write("cell.msh", mesh(35));
+        assert_says(sandbox.fail(2, &["inspect", "cell.msh"], &[]), &["type 35", "order 1 to 9"]);
+    }
+}
+
+#[test]
 fn a_ghost_point_takes_its_owners_value() {
     let sandbox = Sandbox::default();
     let ghosts = array("UInt8", "vtkGhostType", 1, "0 1 0 1");

@@ -79,6 +79,100 @@ fn bodies_that_deform_together_are_compared_where_they_are() {
     assert_says(&report["warnings"], &["low.pvd", "moves by up to 4.00"]);
 }
 
+/// Writes a step at each whole time below `count`, with the grid and the values that `step` gives for it.
+fn many_steps(sandbox: &Sandbox, name: &str, count: u32, step: impl Fn(f64) -> (Grid, Vec<f64>)) {
+    let file = |time: f64| {
+        let (grid, values) = step(time);
+        (time, grid.vtu("u", &values))
+    };
+    write_series(sandbox, name, (0..count).map(f64::from).map(file));
+    sandbox.write("case.toml", CASE);
+}
+
+/// At each quarter turn the nodes are exactly in each other's places, and at the last step in their own.
+#[test]
+fn values_follow_a_rotor_in_every_step() {
+    for steps_per_turn in [4, 12] {
+        let sandbox = Sandbox::default();
+        let turning = |cells: usize| {
+            move |t: f64| {
+                let angle = std::f64::consts::TAU * t / f64::from(steps_per_turn);
+                let [sin, cos] = [angle.sin(), angle.cos()].map(|value| (value * 1e14).round() / 1e14);
+                let turn = |[x, y, z]: [f64; 3]| {
+                    [0.5 + cos * (x - 0.5) - sin * (y - 0.5), 0.5 + sin * (x - 0.5) + cos * (y - 0.5), z]
+                };
+                (moved(&Grid::square(cells), turn), Grid::square(cells).values(linear))
+            }
+        };
+        many_steps(&sandbox, "low", steps_per_turn + 1, turning(2));
+        many_steps(&sandbox, "high", steps_per_turn + 1, turning(4));
+        let report = run(&sandbox, "case.toml", &[]);
+        let expected = Grid::square(2).values(linear).repeat(steps_per_turn as usize + 1);
+        for name in ["low", "projected"] {
+            assert!(deviation(&sandbox.array(&format!("out/arrays/{name}.npy")), &expected) < 1e-9, "{name}");
+        }
+        assert_says(&report["warnings"], &["low.pvd", "moves by up to 1.41"]);
+    }
+}
+
+#[test]
+fn a_body_that_stretches_and_is_remeshed_is_compared_where_it_is() {
+    let sandbox = Sandbox::default();
+    let stretched = |cells: usize, t: f64| {
+        let grid = Grid::square(cells);
+        (moved(&grid, |[x, y, z]| [x * (1.0 + 0.1 * t), y, z]), grid.values(linear))
+    };
+    many_steps(&sandbox, "low", 5, |t| stretched(3, t));
+    many_steps(&sandbox, "high", 5, |t| stretched(6 + t as usize, t));
+    let report = run(&sandbox, "case.toml", &["probes.point=[0.5, 0.5]"]);
+    let expected = Grid::square(3).values(linear).repeat(5);
+    assert!(deviation(&sandbox.array("out/arrays/projected.npy"), &expected) < 1e-12);
+    let probes = columns(&sandbox.read("out/probes.csv"));
+    let (_, high) = probes.iter().find(|(name, _)| name.contains("high")).unwrap();
+    assert!(high.iter().all(|value| (value.unwrap() - 2.5).abs() < 1e-9), "{high:?} {}", report["probes"]);
+}
+
+#[test]
+fn a_coarse_body_that_is_remeshed_late_is_read_by_position_throughout() {
+    let sandbox = Sandbox::default();
+    many_steps(&sandbox, "low", 4, |t| {
+        let grid = moved(&Grid::square(if t < 3.0 { 2 } else { 3 }), |[x, y, z]| [x + 0.1 * t, y, z]);
+        let values = grid.values(linear);
+        (grid, values)
+    });
+    assert_says(&read(&sandbox, "results = 'low.pvd'")["warnings"], &["3 nodes lie outside"]);
+    let centre: Vec<f64> = sandbox.array("out/read/arrays/state.npy").into_iter().skip(4).step_by(9).collect();
+    assert!(deviation(&centre, &[2.5; 4]) < 1e-12, "{centre:?}");
+}
+
+/// Two unit squares, each with its own points. The second starts at `x`.
+fn two_squares(x: f64) -> Grid {
+    let mut grid = Grid::square(1);
+    grid.points.extend(moved(&Grid::square(1), |point| [point[0] + x, point[1], 0.0]).points);
+    grid.cells.push((9, vec![4, 5, 7, 6]));
+    grid
+}
+
+#[test]
+fn a_jump_in_one_step_keeps_bodies_apart() {
+    let sandbox = Sandbox::default();
+    let state = |t: f64| [[300.0 + t; 4], [if t == 7.0 { 400.0 } else { 300.0 + t }; 4]].concat();
+    many_steps(&sandbox, "low", 30, |t| (two_squares(1.0), state(t)));
+    assert_eq!(read(&sandbox, "results = 'low.pvd'")["warnings"], serde_json::json!([]));
+    assert_eq!(sandbox.array("out/read/arrays/state.npy"), (0..30).map(f64::from).flat_map(state).collect::<Vec<_>>());
+}
+
+#[test]
+fn bodies_that_touch_in_some_steps_keep_their_own_nodes() {
+    for gaps in [[0.0, 0.2, 0.4], [0.2, 0.0, 0.2]] {
+        let sandbox = Sandbox::default();
+        let state = two_squares(1.0).values(linear);
+        many_steps(&sandbox, "low", 3, |t| (two_squares(1.0 + gaps[t as usize]), state.clone()));
+        assert_eq!(read(&sandbox, "results = 'low.pvd'")["nodes"]["low"], 8);
+        assert_eq!(sandbox.array("out/read/arrays/state.npy"), state.repeat(3));
+    }
+}
+
 /// Rows of cells are added, with their points or on points that were there from the start.
 #[test]
 fn a_body_that_grows_keeps_its_new_cells() {
@@ -119,9 +213,7 @@ fn bodies_in_contact_stay_apart() {
 
 /// Two squares side by side, each with its own points, whose values come apart by `jump` times the time.
 fn two_bodies(sandbox: &Sandbox, name: &str, jump: f64) {
-    let mut grid = Grid::square(1);
-    grid.points.extend(moved(&Grid::square(1), |[x, y, z]| [x + 1.0, y, z]).points);
-    grid.cells.push((9, vec![4, 5, 7, 6]));
+    let grid = two_squares(1.0);
     let state =
         |t: f64| (0..8).map(|point| grid.points[point][1] + f64::from(point >= 4) * jump * t).collect::<Vec<_>>();
     write_series(sandbox, name, [0.0, 0.5, 1.0].map(|t| (t, grid.vtu("u", &state(t)))));

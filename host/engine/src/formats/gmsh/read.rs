@@ -283,7 +283,7 @@ impl Parser<'_> {
     fn element_type(&mut self) -> Result<(Kind, &'static [usize])> {
         let code = self.scanner.integer(4)?;
         element(code).ok_or_else(|| {
-            self.scanner.error(format!("elements of type {code} are not supported")).help("mesh with order 1 or 2")
+            self.scanner.error(format!("elements of type {code} are not supported")).help("mesh with lines, triangles, quadrilaterals, tetrahedra, hexahedra, prisms or pyramids, of order 1 to 9")
         })
     }
 

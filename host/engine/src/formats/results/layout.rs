@@ -1,5 +1,6 @@
 //! The mesh of one step, and the way from the file's values to a state on it.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 
 use fidelift_fem::Locator;
@@ -14,6 +15,8 @@ pub struct Layout {
     pub grid: Grid,
     /// For each of the file's points, its node in the mesh.
     pub nodes: Vec<Option<u32>>,
+    /// A hash of the cells' points as the file lists them, before any are merged.
+    connectivity: u64,
     /// Whether a point only mirrors one that another piece owns, and so may hold a stale value.
     is_ghost: Vec<bool>,
     /// The points of cells that are no nodes of the mesh, each with its place in it.
@@ -25,6 +28,8 @@ impl Layout {
         let points = raw.points.clone();
         let mut is_ghost = raw.ghost_points.clone();
         is_ghost.resize(points.len(), false);
+        let mut hasher = DefaultHasher::new();
+        raw.cells.nodes.hash(&mut hasher);
         let built = Built::new(raw, path, Purpose::Results(treatment))?;
         let nodes = built.nodes();
 
@@ -40,11 +45,21 @@ impl Layout {
             (point, locator.get_or_insert_with(|| Locator::new(&built.grid.mesh)).nearest(points[point]))
         };
         let dropped = built.dropped.iter().filter(|&&point| !is_ghost[point]).map(locate).collect();
-        Ok(Self { grid: built.grid, nodes, is_ghost, dropped })
+        Ok(Self { grid: built.grid, nodes, connectivity: hasher.finish(), is_ghost, dropped })
     }
 
     pub fn mesh(&self) -> &Mesh {
         &self.grid.mesh
+    }
+
+    /// Whether the file lists the same cells for both, wherever their points are.
+    pub fn has_cells_of(&self, other: &Self) -> bool {
+        self.connectivity == other.connectivity
+    }
+
+    /// Whether both have the same cells on the same nodes, so that a state of one is a state of the other.
+    pub fn has_nodes_of(&self, other: &Self) -> bool {
+        self.has_cells_of(other) && self.nodes == other.nodes
     }
 
     /// The points whose values count, each with its node.

@@ -4,6 +4,8 @@ mod changes;
 mod field;
 mod layout;
 mod resample;
+mod survey;
+mod zeros;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -12,17 +14,13 @@ use changes::Changes;
 use fidelift_plugin::{Error, Mesh, Result};
 pub use field::{Selection, distinct_fields};
 use layout::Layout;
+use resample::SAME_BODY;
+use survey::Survey;
+use zeros::ZeroSteps;
 
 use crate::formats::{self, Outline, Source};
 use crate::mesh::{Grid, Treatment};
 use crate::support::remarks::Remarks;
-
-/// So many steps are searched for jumps between duplicated points. The first alone is often uniform.
-const SEARCHED_STEPS: usize = 5;
-/// Meshes within this share of their size are of one domain, as far as single precision shows.
-const SAME_DOMAIN: f64 = 1e-6;
-/// Two meshes of one curved body differ by less than this share of its size, or of its measure.
-const SAME_BODY: f64 = 0.01;
 
 /// A field over time. The series has one mesh, which is that of its first step unless the body grows.
 pub struct Results {
@@ -38,9 +36,12 @@ pub struct Results {
     /// What shows that a step is on the series' mesh.
     outline: Option<Outline>,
     treatment: Treatment,
+    /// Absent until duplicated points, or a step with its own mesh, call for it.
+    survey: Option<Survey>,
     /// The nodes' positions at the times, by index, at which they have moved with their values.
     moved: BTreeMap<usize, Vec<[f64; 3]>>,
     changes: Changes,
+    zeros: ZeroSteps,
     remarks: Remarks,
 }
 
@@ -83,10 +84,23 @@ impl Results {
             source.mesh(steps[0], Some(&selection.name)).and_then(|raw| Layout::new(raw, mesh_path, treatment));
         let layout = layout.map_err(|error| error.at("results"))?;
         let outline = selection.read(&*source, steps[0]).map_err(|error| error.at("results"))?.outline;
-        let (moved, changes) = Default::default();
+        let (survey, moved, changes, zeros) = Default::default();
         let path = path.to_owned();
-        let mut results =
-            Self { times, path, source, selection, steps, layout, outline, treatment, moved, changes, remarks };
+        let mut results = Self {
+            times,
+            path,
+            source,
+            selection,
+            steps,
+            layout,
+            outline,
+            treatment,
+            survey,
+            moved,
+            changes,
+            zeros,
+            remarks,
+        };
         results.choose_mesh(mesh_path, nodes).map_err(|error| error.at("results"))?;
         Ok(results)
     }
@@ -96,8 +110,10 @@ impl Results {
         let last = self.times.len() - 1;
         let mut reference = 0;
         // A step that cannot be read is refused if and when it is wanted.
-        if let Ok((_, Some(own))) = self.read(last, &mut Changes::default())
-            && own.mesh().cells != self.layout.mesh().cells
+        let own = self.read(last, &mut Changes::default()).ok().and_then(|(_, own)| own);
+        let has_own_meshes = own.is_some();
+        if let Some(own) = own
+            && !own.has_cells_of(&self.layout)
             && resample::measure(own.mesh()) > (1.0 + SAME_BODY) * resample::measure(self.layout.mesh())
         {
             reference = last;
@@ -108,8 +124,10 @@ impl Results {
         let layout_with = |results: &Self, treatment| {
             Layout::new(results.source.mesh(results.steps[reference], Some(&results.selection.name))?, path, treatment)
         };
-        if self.layout.merges_points() && self.has_jumps() {
-            self.treatment.keeps_jumps = true;
+        if has_own_meshes || self.layout.merges_points() {
+            self.survey_steps(has_own_meshes);
+        }
+        if self.treatment.keeps_jumps {
             self.layout = layout_with(self, self.treatment)?;
         }
         // The runs of a family, and a saved model's new runs, must all be treated alike.
@@ -126,13 +144,22 @@ impl Results {
         Ok(())
     }
 
-    fn has_jumps(&self) -> bool {
-        let mut changes = Changes::default();
-        let last = self.times.len() - 1;
-        for index in (0..=last).rev().step_by(last.div_ceil(SEARCHED_STEPS - 1).max(1)) {
-            drop(self.read(index, &mut changes));
+    /// Settles whether the body deforms, and whether duplicated points stay apart.
+    fn survey_steps(&mut self, has_own_meshes: bool) {
+        let mut survey = Survey::default();
+        for index in Survey::steps(self.times.len(), self.layout.nodes.len(), has_own_meshes) {
+            if let Ok((state, Some(own))) = self.read(index, &mut survey.changes) {
+                survey.compare(&own, &self.layout);
+                survey.has_own_meshes = survey.has_own_meshes || self.reordered(&state, &own).is_none();
+            }
         }
-        changes.has_jump()
+        self.treatment.keeps_jumps |= survey.has_contact();
+        self.survey = Some(survey);
+    }
+
+    /// Whether the body moves with its cells, so that values follow their nodes.
+    pub fn deforms(&self) -> bool {
+        self.survey.as_ref().is_some_and(Survey::deforms)
     }
 
     pub fn grid(&self) -> &Grid {
@@ -143,10 +170,11 @@ impl Results {
     pub fn remarks(&self) -> Remarks {
         let mut remarks = self.remarks.clone();
         remarks.extend(self.changes.remarks());
+        remarks.warn_all(self.zeros.warning(&self.selection.name, &self.times, &self.steps));
         remarks.about(&self.path)
     }
 
-    /// The finite state at `times[index]`, with the step's own mesh if that is not the series'.
+    /// The finite state at `times[index]`, with the step's own layout if its points are not listed as the series' are.
     fn read(&self, index: usize, changes: &mut Changes) -> Result<(Vec<f64>, Option<Layout>)> {
         let step = self.steps[index];
         let file = self.source.file(step, &self.selection.name);
@@ -161,27 +189,50 @@ impl Results {
         if own.as_ref().is_some_and(|own| own.mesh().dimension != self.layout.mesh().dimension) {
             return Err(Error::in_file(&file, "this step's cells have another dimension than the first step's"));
         }
-        Ok(match own.as_ref().and_then(|own| resample::reorder(own.mesh(), &state, self.layout.mesh())) {
+        Ok((state, own))
+    }
+
+    /// A step's state in the order of the series' nodes, if it has just those nodes.
+    fn reordered(&self, state: &[f64], own: &Layout) -> Option<Vec<f64>> {
+        // With the same cells, a node in another's place has moved there.
+        if own.has_nodes_of(&self.layout) {
+            return (own.mesh().points == self.layout.mesh().points).then(|| state.to_vec());
+        }
+        resample::reorder(own.mesh(), state, self.layout.mesh())
+    }
+
+    /// [`Self::read`], with the changes counted, and without a layout that only lists the nodes in another order.
+    fn read_counting(&mut self, index: usize) -> Result<(Vec<f64>, Option<Layout>)> {
+        let unsurveyed = self.survey.is_none().then(|| self.changes.clone());
+        let mut changes = std::mem::take(&mut self.changes);
+        let read = self.read(index, &mut changes);
+        self.changes = changes;
+        let (state, own) = read?;
+        if own.is_some()
+            && let Some(changes) = unsurveyed
+        {
+            self.changes = changes;
+            // The series' own layout merges no points, so it stands whatever the survey finds.
+            self.survey_steps(true);
+            return self.read_counting(index);
+        }
+        self.zeros.include(index, &state);
+        Ok(match own.as_ref().and_then(|own| self.reordered(&state, own)) {
             Some(reordered) => (reordered, None),
             None => (state, own),
         })
     }
 
-    /// [`Self::read`], with the changes counted.
-    fn read_counting(&mut self, index: usize) -> Result<(Vec<f64>, Option<Layout>)> {
-        let mut changes = std::mem::take(&mut self.changes);
-        let read = self.read(index, &mut changes);
-        self.changes = changes;
-        read
-    }
-
-    /// The state at `times[index]` as the file has it, with its mesh if that is not the series'.
+    /// The state at `times[index]` as the file has it, with its mesh unless all steps share one.
     pub fn own_state(&mut self, index: usize) -> Result<(Vec<f64>, Option<Grid>)> {
         let (state, own) = self.read_counting(index)?;
-        if own.is_some() {
+        if let Some(own) = own {
             self.changes.own_steps.insert(index);
+            return Ok((state, Some(own.grid)));
         }
-        Ok((state, own.map(|own| own.grid)))
+        // The step that gave the series its mesh is placed at its own time too, like the others.
+        let has_own_meshes = self.survey.as_ref().is_some_and(|survey| survey.has_own_meshes);
+        Ok((state, has_own_meshes.then(|| self.layout.grid.clone())))
     }
 
     /// The state at `times[index]`, on the nodes of the series' mesh.
@@ -189,16 +240,13 @@ impl Results {
         let (state, own) = self.read_counting(index)?;
         let Some(own) = own else { return Ok(state) };
         let (mesh, common) = (own.mesh(), self.layout.mesh());
-        let there = resample::interpolate(mesh, &state, common);
-        let back = resample::interpolate(common, &there.state, mesh);
-        let is_same_domain = there.distances.iter().chain(&back.distances).all(|distance| *distance <= SAME_DOMAIN);
-        if !is_same_domain && own.nodes == self.layout.nodes && mesh.cells == common.cells {
-            let distance = |(a, b): (&[f64; 3], &[f64; 3])| (a[0] - b[0]).hypot(a[1] - b[1]).hypot(a[2] - b[2]);
-            self.changes.moved =
-                mesh.points.iter().zip(&common.points).map(distance).fold(self.changes.moved, f64::max);
+        if self.deforms() && own.has_nodes_of(&self.layout) {
+            self.changes.moved = self.changes.moved.max(resample::displacement(mesh, common));
             self.moved.insert(index, mesh.points.clone());
             return Ok(state);
         }
+        let there = resample::interpolate(mesh, &state, common);
+        let back = resample::interpolate(common, &there.state, mesh);
         let outside = there.distances.iter().filter(|distance| **distance > SAME_BODY).count();
         if outside == common.node_count() {
             return Err(Error::in_file(

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use fidelift_plugin::{Error, Result};
+use hdf5_reader::error::Error as LibraryError;
 use hdf5_reader::messages::HdfMessage;
 use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
 use hdf5_reader::{Dataset, Datatype, Hdf5File, SliceInfo, SliceInfoElem};
@@ -12,6 +13,8 @@ use crate::formats::text;
 
 /// Deflate packs at most about a thousand bytes into one, and a value may be stored in one byte.
 const VALUES_PER_BYTE: u64 = 1100;
+
+const UNSUPPORTED_NUMBER: &str = "its type of number is not supported";
 
 type Fault = Box<dyn std::error::Error>;
 
@@ -26,9 +29,33 @@ pub fn read(path: &Path, dataset: &str, slab: &[u64]) -> Result<Vec<f64>> {
         Ok(Some(values)) => Ok(values),
         Ok(None) => Err(refuse(&"it is in the latest HDF5 format, with a maxshape wider than its shape")
             .help("save it without libver=\"latest\" or without maxshape, or rewrite it with h5repack -l CONTI")),
-        Err(error) => {
-            Err(refuse(&error).help("the file may be truncated, or from another run; let the solver close it first"))
+        Err(error) => Err(refuse(&error).help(remedy(&*error))),
+    }
+}
+
+/// What the user can do about a dataset that cannot be read.
+fn remedy(error: &(dyn std::error::Error + 'static)) -> &'static str {
+    let mut cause = error.downcast_ref::<LibraryError>();
+    while let Some(LibraryError::Context { source, .. }) = cause {
+        cause = Some(source);
+    }
+    // The library gives some causes only as text.
+    let says = |words: &str| error.to_string().contains(words);
+    match cause {
+        // Without the filter's plugin, h5repack leaves the dataset out.
+        Some(LibraryError::UnsupportedFilter(_)) => {
+            "this compression is not read (32000 is LZF): save with gzip or without compression, or rewrite the file \
+             with h5repack -f GZIP=4, which needs the filter's HDF5 plugin"
         }
+        Some(LibraryError::DatasetNotFound(_) | LibraryError::GroupNotFound(_)) => {
+            "check the name with h5ls -r; links to other files are not followed, so name the other file in the XDMF \
+             file, or copy their data in with h5repack --merge"
+        }
+        _ if says("unsupported layout") || says("external raw data") => {
+            "virtual datasets and external raw data are not read: rewrite the file with h5repack -l CONTI"
+        }
+        _ if says(UNSUPPORTED_NUMBER) => "save it as floats or integers of 32 or 64 bits",
+        _ => "the file may be truncated, or from another run; let the solver close it first",
     }
 }
 
@@ -101,6 +128,6 @@ fn widened(dataset: &Dataset, selection: Option<&SliceInfo>) -> Result<Vec<f64>,
             let scalar = if signed { Scalar::Signed(size.into()) } else { Scalar::Unsigned(size.into()) };
             scalar.decode_all(&dataset.read_native_bytes()?, cfg!(target_endian = "big"))
         }
-        _ => return Err("its type of number is not supported".into()),
+        _ => return Err(UNSUPPORTED_NUMBER.into()),
     })
 }

@@ -28,7 +28,7 @@ pub enum Purpose {
 /// How the points of a result file become nodes.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Treatment {
-    /// Whether duplicated points stay apart, because the field jumps between them.
+    /// Whether duplicated points stay apart, because the field jumps between them or they move apart.
     pub keeps_jumps: bool,
     /// Whether cells of higher order are read by their corners. Models saved by release 1.0.0 have such meshes.
     pub corners_only: bool,
@@ -153,7 +153,7 @@ fn build(mut raw: Raw, purpose: Purpose) -> Result<Built> {
             "cells of second or higher order are split into linear ones on all their nodes",
         ),
         (if is_divided { 0 } else { curved }, "cells of second or higher order are read by their corners"),
-        (jumps, "duplicated points were kept apart, as the field jumps between them"),
+        (jumps, "duplicated points were kept apart, as bodies in contact"),
         (if raw.in_pieces { 0 } else { merged(&first) }, "duplicated points were merged"),
         (slits, "duplicated points on named boundaries were kept apart, as a slit"),
         (if raw.in_pieces { 0 } else { unused }, "points belong to no cell, and take no part"),
