@@ -6,7 +6,7 @@ use fidelift_plugin::{Error, Result, closest, list};
 use serde_json::Value;
 
 use crate::case::manifest::{Manifest, Node, split_key};
-use crate::formats::table::{Cell, Expected, Row, Table, bare, is_spreadsheet_error, words};
+use crate::formats::table::{Cell, Expected, Row, Table, bare, has_label_word, is_spreadsheet_error};
 use crate::support::remarks::Remarks;
 
 /// The manifest's tables, which a dotted key starts with.
@@ -27,9 +27,6 @@ const TABLES: [&str; 15] = [
     "validation",
     "output",
 ];
-/// Words that head a column of labels, even if those are numbers.
-const LABELS: [&str; 12] =
-    ["label", "name", "design", "run", "case", "variant", "trial", "note", "notes", "remark", "remarks", "comment"];
 
 /// What a column is for.
 #[derive(PartialEq)]
@@ -193,8 +190,7 @@ fn is_file(key: &[String]) -> bool {
 /// Whether a column that names no key is meant as a label, and is no misspelt parameter or curve.
 fn is_label(table: &Table, column: usize, known: &[&String]) -> bool {
     let name = table.name(column);
-    let is_named_so =
-        table.is_named_as_counter(column) || words(name).iter().any(|word| LABELS.contains(&word.as_str()));
+    let is_named_so = table.is_named_as_counter(column) || has_label_word(name);
     let is_misspelt = known.iter().any(|other| other.eq_ignore_ascii_case(bare(name)))
         || !is_named_so && closest(bare(name), known).is_some();
     let names_files = table.cells(column).any(|cell| table.path.with_file_name("").join(cell).is_file());

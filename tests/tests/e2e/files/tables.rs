@@ -82,6 +82,38 @@ fn a_row_counter_is_never_taken_for_the_time() {
 }
 
 #[test]
+fn a_logs_times_are_right_or_spoken_of() {
+    let sandbox = with_copy_of("counter-column");
+    let sets = ["high.sensors={ T1 = [0.008, 0.01], T9 = [0.076, 0.025] }", "time.steps=10"];
+    let write = |heading: &str, rows: &[u32], time: &dyn Fn(u32) -> String| {
+        let row = |&second: &u32| format!("{},{}.5,{}.5\n", time(second), 20 + 2 * second, 20 + second);
+        sandbox.write("measurements.csv", format!("{heading},T1,T9\n{}", rows.iter().map(row).collect::<String>()));
+    };
+    let run = || sandbox.succeed(&["run", "case.toml", "--out=out"], &sets);
+    let misfit = || run()["sensors"]["low"].as_f64().unwrap();
+    let assert_near = |found: f64, expected: f64| assert!((found - expected).abs() < 1e-9, "{found} {expected}");
+    let seconds = [0, 1, 2, 3, 4];
+    write("time", &seconds, &|time| time.to_string());
+    let expected = misfit();
+    sandbox.write("measurements.csv", sandbox.read("measurements.csv") + "4.5,2");
+    assert_near(misfit(), expected);
+
+    write("Time (mm:ss)", &seconds, &|time| format!("00:0{time}"));
+    assert_near(misfit(), expected);
+    write("time", &[4, 3, 2, 1, 0], &|time| format!("2025-03-01 14:00:0{time}"));
+    assert_near(misfit(), expected);
+    write("Time [min],Time [s]", &seconds, &|time| format!("{},{time}", f64::from(time) / 60.0));
+    assert_near(misfit(), expected);
+    write("Time T1,Time T9", &seconds, &|time| format!("{time},{time}"));
+    assert_near(misfit(), expected);
+
+    write("time,time2", &seconds, &|time| format!("{time},{time}.5"));
+    assert_says(sandbox.fail(2, &["check", "case.toml"], &sets), &["which column is the time", "time2"]);
+    write("time", &[0, 1, 2, 0, 1], &|time| time.to_string());
+    assert_says(run()["warnings"].to_string(), &["the time goes back in line 5, from 2 to 0"]);
+}
+
+#[test]
 fn sensors_may_have_an_index_units_and_remarks() {
     let sandbox = with_copy_of("counter-column");
     let positions = |bytes: &[u8]| {
@@ -95,7 +127,8 @@ fn sensors_may_have_an_index_units_and_remarks() {
             .collect::<Vec<_>>()
     };
     let pandas = ",y [m],x [m],Sensor,remark\n0,0.01,0.008,T1,glued\n1,0.025,0.076,T9,\n";
-    for bytes in [variants(pandas), variants("T1,0.008,0.01\nT9,0.076,0.025\n")].concat() {
+    let axisymmetric = "name,z [m],channel,r [m]\nT1,0.01,4,0.008\nT9,0.025,7,0.076\n";
+    for bytes in [variants(pandas), vec![axisymmetric.into()], variants("T1,0.008,0.01\nT9,0.076,0.025\n")].concat() {
         assert_eq!(positions(&bytes), ["\"T1\" [0.008,0.01,0.0]", "\"T9\" [0.076,0.025,0.0]"]);
     }
 }

@@ -66,6 +66,7 @@ impl Sensors {
         let (first, last) = (times[0], times[times.len() - 1]);
         let is_name = |name: &str| clock::is_named_as_time(name) || self.sensors.iter().any(|it| heads(name, &it.name));
         let mut table = Table::read(path, Expected { columns: 2, has_labels: false, is_name: &is_name })?;
+        table.check_short_rows();
         let columns = self.columns(&table).map_err(|error| error.context(path.display()))?;
         let mut others: Vec<usize> = (0..table.width()).filter(|column| !columns.contains(column)).collect();
         let (clock, row_times) = clock::read(&mut table, &others, last)?;
@@ -83,7 +84,7 @@ impl Sensors {
                 continue;
             }
             for (sensor, &column) in self.sensors.iter_mut().zip(&columns) {
-                let value = table.number(row, column)?;
+                let value = table.optional_number(row, column)?;
                 if value.is_some_and(|value| value.abs() > 1e100) {
                     return Err(Error::in_file(path, format!("line {} has a reading past 1e100", row.line)));
                 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use fidelift_fem::Locator;
 use fidelift_numerics::point::distance;
-use fidelift_plugin::{Error, Mesh, Result};
+use fidelift_plugin::{Error, Mesh, Result, list};
 
 use super::Sensor;
 use crate::case::manifest::Node;
@@ -18,6 +18,9 @@ const MOST_SENSORS: usize = 500;
 /// A sensor may lie this share of the mesh's size outside it, as one on a curved wall does.
 const REACH: f64 = 0.02;
 const AXES: [&str; 3] = ["x", "y", "z"];
+/// The names of the axes of an axisymmetric body, which are the mesh's x and y.
+const RADIAL: [&str; 4] = ["r", "radius", "radial", "rho"];
+const AXIAL: [&str; 4] = ["z", "y", "axial", "height"];
 
 /// The sensors that `listed` names, each in its cell of the mesh and with no readings yet.
 pub fn locate(listed: &Node, table: &FidelityTable, mesh: &Mesh, remarks: &mut Remarks) -> Result<Vec<Sensor>> {
@@ -63,15 +66,27 @@ fn names_axis(name: &str, axis: &str) -> bool {
 
 fn from_csv(path: &Path, remarks: &mut Remarks) -> Result<Vec<(String, Vec<f64>)>> {
     let is_name = |name: &str| AXES.iter().any(|axis| names_axis(name, axis));
-    let table = Table::read(path, Expected { columns: 2, has_labels: true, is_name: &is_name })?;
+    let mut table = Table::read(path, Expected { columns: 2, has_labels: true, is_name: &is_name })?;
     let named = |axis: &str| {
-        (0..table.width()).find(|&column| names_axis(table.name(column), axis) && table.is_numeric(column))
+        let holds_values = |column: usize| table.is_numeric(column) || table.has_numbers(column);
+        (0..table.width()).find(|&column| names_axis(table.name(column), axis) && holds_values(column))
     };
     let mut axes: Vec<usize> = AXES.into_iter().map_while(named).collect();
+    if axes.is_empty()
+        && let (Some(radial), Some(axial)) = (RADIAL.into_iter().find_map(named), AXIAL.into_iter().find_map(named))
+        && radial != axial
+    {
+        axes = vec![radial, axial];
+    }
     let names = name_column(&table, &axes)
         .ok_or_else(|| Error::in_file(path, "the sensors have no names").help("write name,x,y"))?;
     if axes.is_empty() {
         axes.extend((names + 1..table.width()).filter(|&column| table.is_numeric(column)));
+        if !table.header.is_empty() && axes.len() > 1 {
+            let columns = list(axes.iter().map(|&column| table.describe(column)));
+            let taken = list(AXES.iter().take(axes.len()));
+            table.warn(format!("{columns} are taken as {taken}, by their order: head them x, y and z, or r and z"));
+        }
     }
     let sensor = |row: &Row| {
         let point = axes.iter().map(|&axis| table.number(row, axis)).collect::<Result<Option<Vec<f64>>>>()?;

@@ -20,8 +20,12 @@ pub(super) fn is_date_or_time(cell: &str) -> bool {
 }
 
 impl Stamp {
-    /// Reads `2024-03-01T14:05:00.5+01:00`, `01.03.2024 14:05`, `3/1/2024 2:05:00 PM`, or one half of them.
+    /// Reads `2024-03-01T14:05:00.5+01:00`, `01.03.2024 14:05`, `3/1/2024 2:05:00 PM`, one half of them, or a
+    /// duration.
     fn read(cell: &str) -> Option<Self> {
+        if let Some(seconds) = duration(cell) {
+            return Some(Self { days: None, seconds: Some(seconds) });
+        }
         if !cell.starts_with(|letter: char| letter.is_ascii_digit()) {
             return None;
         }
@@ -32,6 +36,13 @@ impl Stamp {
             None => Some(Self { days: None, seconds: Some(time_of_day(cell)?) }),
         }
     }
+}
+
+/// The seconds in pandas' `0 days 00:00:10` and `-1 days +23:59:59`, or in Python's `1 day, 0:00:10`.
+fn duration(cell: &str) -> Option<f64> {
+    let (days, rest) = cell.split_once(" day")?;
+    let time = rest.trim_start_matches(['s', ',', ' ', '+']);
+    Some(DAY * f64::from(days.parse::<i32>().ok()?) + time_of_day(time)?)
 }
 
 fn date(text: &str) -> Option<[Option<i64>; 2]> {
@@ -92,48 +103,119 @@ fn time_of_day(text: &str) -> Option<f64> {
 
 /// The times of a table's rows, from their stamps.
 pub struct Clock {
-    /// For each row, the seconds since the first.
+    /// For each row, the seconds since the first, or since the last in a log that has the newest row first.
     pub elapsed: Vec<f64>,
-    /// The first row's seconds from 00:00:00, if it has no date and so may be a time since the start.
-    pub first: Option<f64>,
+    /// The index of the row that they count from.
+    pub origin: usize,
+    /// That row's seconds from 00:00:00.
+    pub start: f64,
+    /// Whether the stamps have dates. Those without may be times since the run's start.
+    pub is_dated: bool,
+    /// Whether stamps such as `12:30` are read as hours and minutes, with no heading that says so.
+    pub presumes_hours: bool,
 }
 
 impl Clock {
+    /// Whether a column holds times of day or durations.
+    pub fn is_in(table: &Table, column: usize) -> bool {
+        first_stamp(table, column).is_some_and(|stamp| stamp.seconds.is_some())
+    }
+
+    /// Whether more of the steps between these times go down than up.
+    pub fn is_newest_first(times: &[f64]) -> bool {
+        let falls = times.windows(2).filter(|pair| pair[1] < pair[0]).count();
+        falls > times.windows(2).filter(|pair| pair[1] > pair[0]).count()
+    }
+
     /// The first column with times of day, if there is one. A column of dates gives their days.
     pub fn column(table: &Table) -> Option<usize> {
-        (0..table.width()).find(|&column| first_stamp(table, column).is_some_and(|stamp| stamp.seconds.is_some()))
+        (0..table.width()).find(|&column| Self::is_in(table, column))
     }
 
     pub fn read(table: &Table, column: usize) -> Result<Self> {
         let dates = (0..table.width()).find(|&other| first_stamp(table, other).is_some_and(|it| it.days.is_some()));
+        let format = Format::of(table, column);
         let mut stamps = Vec::new();
         for row in &table.rows {
-            let read = |column: usize| {
-                Stamp::read(&row.cells[column]).ok_or_else(|| {
+            let read = |column: usize, text: &str| {
+                Stamp::read(text).ok_or_else(|| {
                     let fault = format!("line {}: \"{}\" is not a date or a time", row.line, row.cells[column]);
                     Error::in_file(&table.path, fault).help("write it as the other rows have it, or remove the row")
                 })
             };
-            let own = read(column)?;
-            let days = if own.days.is_some() { own.days } else { dates.map(read).transpose()?.and_then(|it| it.days) };
+            let own = read(column, &format.with_hours(&row.cells[column]))?;
+            let days = match dates {
+                Some(dates) if own.days.is_none() => read(dates, &row.cells[dates])?.days,
+                _ => own.days,
+            };
             stamps.push((days, own.seconds.unwrap_or(0.0)));
         }
-        let start = stamps[0].1;
-        if dates.is_none() {
-            return Ok(Self { elapsed: over_midnight(stamps.iter().map(|stamp| stamp.1 - start)), first: Some(start) });
-        }
-        let elapsed = |order: usize| -> Option<Vec<f64>> {
+        let seconds: Vec<f64> = stamps.iter().map(|stamp| stamp.1).collect();
+        let is_duration = table.cells(column).any(|cell| duration(cell).is_some());
+        let is_dated = dates.is_some() && !is_duration;
+        let dated = |order: usize| -> Option<Vec<f64>> {
             let first = stamps[0].0?[order]?;
-            stamps
-                .iter()
-                .map(|(days, seconds)| Some(DAY * ((*days)?[order]? - first) as f64 + seconds - start))
-                .collect()
+            let time = |(days, seconds): &(Option<[Option<i64>; 2]>, f64)| {
+                Some(DAY * ((*days)?[order]? - first) as f64 + seconds)
+            };
+            stamps.iter().map(time).collect()
         };
-        match (elapsed(0), elapsed(1)) {
-            (Some(elapsed), None) | (None, Some(elapsed)) => Ok(Self { elapsed, first: None }),
-            (Some(elapsed), Some(other)) if elapsed == other => Ok(Self { elapsed, first: None }),
-            _ => Err(Error::in_file(&table.path, "the dates do not show whether the day or the month comes first")
-                .help("write them as 2024-03-01, or add a column \"time\" in the run's unit")),
+        let times = match (dated(0), dated(1)) {
+            _ if is_duration => seconds.clone(),
+            _ if !is_dated => over_midnight(&seconds),
+            (Some(times), None) | (None, Some(times)) => times,
+            (Some(times), Some(other)) if times == other => times,
+            _ => {
+                return Err(Error::in_file(
+                    &table.path,
+                    "the dates do not show whether the day or the month comes first",
+                )
+                .help("write them as 2024-03-01, or add a column \"time\" in the run's unit"));
+            }
+        };
+        let origin = if Self::is_newest_first(&times) { times.len() - 1 } else { 0 };
+        let has_two_parts = |cell: &str| cell.split(':').count() == 2 && cell.replace(':', "").parse::<u32>().is_ok();
+        Ok(Self {
+            elapsed: times.iter().map(|time| time - times[origin]).collect(),
+            origin,
+            start: seconds[origin],
+            is_dated,
+            presumes_hours: !is_dated && format == Format::Unstated && table.cells(column).all(has_two_parts),
+        })
+    }
+}
+
+/// What a column's heading says that its stamps start with.
+#[derive(Clone, Copy, PartialEq)]
+enum Format {
+    Unstated,
+    Hours,
+    /// `mm:ss`
+    Minutes,
+    /// `mm:ss:ms`
+    MinutesWithFraction,
+}
+
+impl Format {
+    fn of(table: &Table, column: usize) -> Self {
+        let heading = format!("{} {}", table.name(column), table.unit(column).unwrap_or_default()).to_lowercase();
+        for pattern in heading.split(|letter: char| !letter.is_alphabetic() && letter != ':') {
+            match pattern.split(':').collect::<Vec<_>>()[..] {
+                ["h" | "hh" | "hr", _, ..] => return Self::Hours,
+                ["m" | "mm" | "min", "s" | "ss" | "sec" | "sek"] => return Self::Minutes,
+                ["m" | "mm" | "min", "s" | "ss" | "sec" | "sek", _] => return Self::MinutesWithFraction,
+                _ => {}
+            }
+        }
+        Self::Unstated
+    }
+
+    /// A stamp in this format, written so that it starts with the hours.
+    fn with_hours(self, cell: &str) -> String {
+        match (self, &cell.split(':').collect::<Vec<_>>()[..]) {
+            (Self::Minutes | Self::MinutesWithFraction, [_, _]) => format!("0:{cell}"),
+            (Self::MinutesWithFraction, [minutes, seconds, fraction]) => format!("0:{minutes}:{seconds}.{fraction}"),
+            _ => cell.to_owned(),
         }
     }
 }
@@ -142,13 +224,19 @@ fn first_stamp(table: &Table, column: usize) -> Option<Stamp> {
     Stamp::read(table.cells(column).next()?)
 }
 
-/// Adds a day wherever the time falls back by more than half of one.
-fn over_midnight(times: impl Iterator<Item = f64>) -> Vec<f64> {
-    let mut days = 0.0;
-    let mut last = 0.0;
-    let unwrap = |time: f64| {
-        days += f64::from(time < std::mem::replace(&mut last, time) - DAY / 2.0);
-        time + DAY * days
+/// Adds a day wherever the time falls back by more than half of one, from the oldest row to the newest.
+fn over_midnight(seconds: &[f64]) -> Vec<f64> {
+    let unwrap = |seconds: &[f64]| -> Vec<f64> {
+        let mut days = 0.0;
+        let mut last = f64::NEG_INFINITY;
+        let with_days = |&time: &f64| {
+            days += f64::from(time < std::mem::replace(&mut last, time) - DAY / 2.0);
+            time + DAY * days
+        };
+        seconds.iter().map(with_days).collect()
     };
-    times.map(unwrap).collect()
+    let reversed = |times: &[f64]| -> Vec<f64> { times.iter().rev().copied().collect() };
+    let forwards = unwrap(seconds);
+    let backwards = reversed(&unwrap(&reversed(seconds)));
+    if !forwards.is_sorted() && Clock::is_newest_first(&backwards) { backwards } else { forwards }
 }

@@ -4,15 +4,17 @@ use fidelift_plugin::{Error, Result, list};
 
 use super::Expected;
 use super::clock::is_date_or_time;
+use super::first_rows::{Body, Role};
 use super::number::{is_gap, is_meant_as_number, is_number, is_spreadsheet_error};
 use super::split::{self, Row, Separator};
+use super::units::is_unit;
 use super::write::unguard;
 use crate::support::remarks::Remarks;
 
 /// The header and the separator are looked for in so many lines.
 const FIRST_LINES: usize = 2000;
 /// In the order in which they win a tie.
-const SEPARATORS: [Separator; 6] = [
+pub(super) const SEPARATORS: [Separator; 6] = [
     Separator::Mark(';'),
     Separator::Mark('\t'),
     Separator::Mark('|'),
@@ -26,6 +28,13 @@ pub(super) struct Layout {
     pub units: Vec<String>,
     /// At least one.
     pub rows: Vec<Row>,
+    pub header_line: Option<usize>,
+    /// The line that the data start at.
+    pub first_line: usize,
+    /// A line above the data whose numbers the remarks already speak of.
+    pub warned_line: Option<usize>,
+    /// The lines among the data that have no separator, in a table of several columns.
+    pub unsplit: Vec<Row>,
     pub remarks: Remarks,
 }
 
@@ -41,6 +50,7 @@ pub(super) fn separator(text: &str, expected: Expected) -> Separator {
         let is_used = match separator {
             Separator::None => expected.columns == 1,
             Separator::Spaces if cells().any(|cell| cell.strip_suffix(',').is_some_and(is_number)) => false,
+            Separator::Spaces if widest < expected.columns => false,
             _ => widest > 1 || layout.header.len() > 1,
         };
         let numbers = cells().filter(|cell| is_number(cell) || is_date_or_time(cell));
@@ -72,23 +82,56 @@ impl Layout {
         let start = start.ok_or_else(|| {
             Error::input("the file has no rows of numbers").help("give a header, and under it a number in each cell")
         })?;
-        let data = rows.split_off(start);
-        let width = data[0].cells.len();
-        let header_at = header_at.or_else(|| nearest_header(&rows, width));
-        let above = rows.split_off(header_at.unwrap_or(rows.len().saturating_sub(1)));
+        let first_numbers = rows[start].line;
+        let width = rows[start].cells.len();
+        let body = Body::new(&rows[start], &rows[start + 1..], expected);
+        let is_named = header_at.is_some();
+        let start = if is_named { start } else { start - body.rows_without_numbers(&rows[..start]) };
+        let header_at = header_at.or_else(|| nearest_header(&rows[..start], width));
+        let under_header = (header_at.map_or(start, |header| header + 1)..start).filter(|&index| !rows[index].has_hash);
+        let roles: Vec<(usize, Role)> =
+            under_header.map(|index| (index, body.role_under_header(&rows[index]))).collect();
+        let start = roles.iter().find(|(_, role)| *role == Role::Data).map_or(start, |(index, _)| *index);
 
+        let taken_as = |wanted: Role| -> Vec<&Row> {
+            roles
+                .iter()
+                .filter(|(index, role)| *index < start && *role == wanted)
+                .map(|(index, _)| &rows[*index])
+                .collect()
+        };
+        let (unit_rows, unclear) = (taken_as(Role::Units), taken_as(Role::Unclear));
+        if !unit_rows.is_empty() {
+            remarks.note(format!("{} taken as units, and no value is converted", lines_are(&unit_rows)));
+        }
+        if !unclear.is_empty() {
+            remarks.warn(format!("{} taken as units and not as data, but no unit there is known", lines_are(&unclear)));
+        }
+        let units = unit_rows.first().or(unclear.first()).map(|row| row.cells.clone()).unwrap_or_default();
+        if let Some([before, header]) = header_at.and_then(|header| rows[..=header].last_chunk())
+            && !is_named
+            && before.line + 1 == header.line
+            && before.cells.len() == header.cells.len()
+            && !before.has_hash
+            && !has_number(before)
+        {
+            remarks.note(format!("line {} is taken as the header, and line {} as a title", header.line, before.line));
+        }
+
+        let data = rows.split_off(start);
+        let above = rows.split_off(header_at.unwrap_or(rows.len().saturating_sub(1)));
         let header = header_at.map(|_| names(&above[0], width)).unwrap_or_default();
-        if let Some(row) = above.first().filter(|row| may_be_mistyped_data(row, width, expected)) {
+        let header_line = header_at.map(|_| above[0].line);
+        let warned_line = above.first().filter(|row| may_be_mistyped_data(row, width, expected)).map(|row| row.line);
+        if let Some(line) = warned_line {
             let role = if header.is_empty() { "a title" } else { "the header" };
-            remarks.warn(format!("line {} holds numbers, but is taken as {role} and not as a row", row.line));
+            remarks.warn(format!("line {line} holds numbers, but is taken as {role} and not as a row"));
         }
-        let below_header: Vec<&Row> = above.iter().skip(1).filter(|row| !row.has_hash).collect();
-        if !below_header.is_empty() {
-            remarks.note(format!("{} taken as units, and no value is converted", lines_are(&below_header)));
-        }
-        let units = below_header.first().map(|row| row.cells.clone()).unwrap_or_default();
-        let rows = keep_rows(data, &above, header.len().max(width), &mut remarks);
-        Ok(Self { header, units, rows, remarks })
+        let width = header.len().max(width);
+        let first_line = data[0].line;
+        let unsplit = data.iter().filter(|row| width > 1 && row.written == 1 && !row.has_hash).cloned().collect();
+        let rows = keep_rows(data, first_numbers, &above, width, &mut remarks);
+        Ok(Self { header, units, rows, header_line, first_line, warned_line, unsplit, remarks })
     }
 }
 
@@ -202,12 +245,7 @@ fn first_row_of_numbers(rows: &[Row], expected: Expected) -> Option<usize> {
 
 /// The last row above the data that spans its columns, passing over a row of units.
 fn nearest_header(above: &[Row], width: usize) -> Option<usize> {
-    const UNITS: [&str; 22] = [
-        "", "-", "1", "s", "ms", "sec", "min", "h", "m", "mm", "K", "C", "°C", "degC", "Pa", "bar", "V", "A", "W",
-        "kW", "T", "A/m",
-    ];
-    let is_units =
-        |row: &Row| row.cells.iter().all(|cell| cell.starts_with(['[', '(']) || UNITS.contains(&cell.as_str()));
+    let is_units = |row: &Row| row.cells.iter().all(|cell| is_unit(cell) || ["", "-", "1"].contains(&cell.as_str()));
     let spans = |&index: &usize| match above[index].has_hash {
         true => names(&above[index], width).len() == width,
         false => above[index].cells.len() >= width,
@@ -230,11 +268,13 @@ fn may_be_mistyped_data(row: &Row, width: usize, expected: Expected) -> bool {
 }
 
 /// The data without its comments, its lines of text, and the headers that logs repeat where they were joined.
-fn keep_rows(data: Vec<Row>, heading: &[Row], width: usize, remarks: &mut Remarks) -> Vec<Row> {
+///
+/// The row in the line `first_numbers` always stays.
+fn keep_rows(data: Vec<Row>, first_numbers: usize, heading: &[Row], width: usize, remarks: &mut Remarks) -> Vec<Row> {
     let (mut rows, mut commented, mut texts) = (Vec::new(), Vec::new(), Vec::new());
     for row in data {
         let first = &row.cells[0];
-        if rows.is_empty() {
+        if row.line == first_numbers {
             rows.push(row);
         } else if row.has_hash {
             if has_number(&row) && (width.min(2)..=width + 1).contains(&row.cells.len()) {
@@ -261,7 +301,7 @@ fn keep_rows(data: Vec<Row>, heading: &[Row], width: usize, remarks: &mut Remark
     rows
 }
 
-fn lines_are(rows: &[&Row]) -> String {
+pub(super) fn lines_are(rows: &[&Row]) -> String {
     match rows {
         [only] => format!("line {} is", only.line),
         _ => format!("lines {} are", list(rows.iter().map(|row| row.line))),

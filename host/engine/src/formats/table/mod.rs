@@ -2,14 +2,19 @@
 //!
 //! `split` cuts the text into cells, `layout` finds the header and the rows of data, and `number` reads a cell by the
 //! file's own decimal mark. Each line below the header is a row, an error, or named in the table's remarks.
+//! `first_rows`, `stray_rows` and `short_rows` look for the rows that could be lost at the table's edges.
 
 mod clock;
+mod first_rows;
 mod layout;
 mod names;
 mod number;
+mod short_rows;
 mod split;
+mod stray_rows;
 #[cfg(test)]
 mod tests;
+mod units;
 mod write;
 
 use std::path::{Path, PathBuf};
@@ -17,7 +22,7 @@ use std::path::{Path, PathBuf};
 pub use clock::Clock;
 use fidelift_plugin::{Error, Result};
 use layout::Layout;
-pub use names::{bare, unit, words};
+pub use names::{bare, has_label_word, unit, words};
 use number::Notation;
 pub use number::is_spreadsheet_error;
 pub use split::Row;
@@ -50,6 +55,8 @@ pub struct Table {
     pub rows: Vec<Row>,
     /// How each column writes its numbers.
     notations: Vec<Notation>,
+    /// The file's last line, if it has no line end.
+    unended_line: Option<usize>,
     pub remarks: Remarks,
 }
 
@@ -60,7 +67,9 @@ impl Table {
 
     fn parse(text: &str, path: &Path, expected: Expected) -> Result<Self> {
         let separator = layout::separator(text, expected);
-        let Layout { header, units, mut rows, mut remarks } = Layout::of(split::rows(text, separator), expected)?;
+        let mut layout = Layout::of(split::rows(text, separator), expected)?;
+        stray_rows::check(text, separator, &mut layout)?;
+        let Layout { header, units, mut rows, mut remarks, .. } = layout;
         let widest = rows.iter().max_by_key(|row| row.cells.len()).map_or(0, |row| row.cells.len());
         let width = if header.is_empty() { widest } else { header.len() };
         if let Some(Row { line, cells, .. }) = rows.iter().find(|row| row.cells.len() > width) {
@@ -71,8 +80,18 @@ impl Table {
             return Err(Error::input(format!("the table has more than {CELL_LIMIT} cells")));
         }
         rows.iter_mut().for_each(|row| row.cells.resize(width, String::new()));
-        let notations = Notation::of_columns(&rows, separator, &mut remarks);
-        Ok(Self { path: path.to_owned(), header, units, rows, notations, remarks: remarks.about(path) })
+        let is_label = |column: usize| match header.get(column) {
+            Some(name) if (expected.is_name)(name) => false,
+            Some(name) if expected.has_labels => {
+                has_label_word(name) || names::is_counter(name) || name.is_empty() || words(name) == ["sensor"]
+            }
+            Some(name) => names::is_label(name),
+            None => expected.has_labels && column == 0,
+        };
+        let labels: Vec<bool> = (0..width).map(is_label).collect();
+        let notations = Notation::of_columns(&rows, &labels, separator, &mut remarks);
+        let unended_line = (!text.ends_with('\n')).then(|| text.lines().count());
+        Ok(Self { path: path.to_owned(), header, units, rows, notations, unended_line, remarks: remarks.about(path) })
     }
 
     pub fn width(&self) -> usize {
@@ -102,6 +121,17 @@ impl Table {
     pub fn number(&self, row: &Row, column: usize) -> Result<Option<f64>> {
         let number = self.notations[column].read(&row.cells[column]);
         number.map_err(|error| error.context(format!("{}: line {}", self.path.display(), row.line)))
+    }
+
+    /// As `number`, for a cell that may be left empty. The error's help says so.
+    pub fn optional_number(&self, row: &Row, column: usize) -> Result<Option<f64>> {
+        self.number(row, column).map_err(|error| {
+            if number::is_number(&row.cells[column]) {
+                return error;
+            }
+            let help = format!("{}, or leave the cell empty", error.help_text().unwrap_or_default());
+            error.help(help)
+        })
     }
 
     /// A column's cells, without its gaps.

@@ -6,6 +6,12 @@ const COUNTERS: [&str; 26] = [
     "zeile", "line", "scan", "sweep", "sample", "samples", "record", "count", "counter", "step", "unnamed",
 ];
 
+/// Words that head a column of labels, even if those are numbers.
+const LABELS: [&str; 13] = [
+    "label", "name", "design", "run", "case", "variant", "trial", "note", "notes", "remark", "remarks", "comment",
+    "comments",
+];
+
 /// A name and its unit, from `power [W]`, `power (W)`, `power / W`, `power, W` or `power in W`.
 fn parts(name: &str) -> (&str, Option<&str>) {
     let starts = ["[", "(", "<", "/", ",", " in "].into_iter().filter_map(|mark| Some((name.find(mark)?, mark)));
@@ -31,6 +37,16 @@ pub fn unit(name: &str) -> Option<&str> {
 pub fn words(name: &str) -> Vec<String> {
     let words = bare(name).split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty());
     words.map(str::to_lowercase).collect()
+}
+
+/// Whether a name has a word that marks labels, as `Design no.` has.
+pub fn has_label_word(name: &str) -> bool {
+    words(name).iter().any(|word| LABELS.contains(&word.as_str()))
+}
+
+/// Whether a name is such a word alone. `Case temperature` is not.
+pub(super) fn is_label(name: &str) -> bool {
+    words(name).len() == 1 && has_label_word(name)
 }
 
 pub(super) fn is_counter(name: &str) -> bool {

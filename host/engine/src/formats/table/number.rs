@@ -15,9 +15,23 @@ pub(super) fn is_gap(cell: &str) -> bool {
     GAPS.iter().any(|gap| cell.eq_ignore_ascii_case(gap))
 }
 
+/// Whether a cell is what people and loggers write where they have no number. Unlike a gap, it is refused.
+pub(super) fn is_placeholder(cell: &str) -> bool {
+    const WORDS: &str = "tbd tba tbc todo n.a n.d k.a xx xxx unknown missing pending open over under ovl ovld overload \
+        overflow overrange burnout err error fail failed fault invalid inf infinity nan nat";
+    let word = cell.trim_matches(|letter: char| "+-.?!*<>()[]".contains(letter));
+    let is_marks = !cell.is_empty() && cell.chars().all(|letter| "?*.…".contains(letter));
+    !is_gap(cell) && (is_marks || WORDS.split(' ').any(|known| word.eq_ignore_ascii_case(known)))
+}
+
 /// Whether a cell is what a spreadsheet shows in place of a value: `#N/A`, `#DIV/0!`, `#WERT!`, `#NAME?`, `#####`.
 pub fn is_spreadsheet_error(cell: &str) -> bool {
-    let Some(word) = cell.strip_prefix('#') else { return false };
+    let Some(word) = cell.strip_prefix('#') else {
+        // LibreOffice writes Err:502.
+        let code = cell.strip_prefix("Err").or_else(|| cell.strip_prefix("Fehler"));
+        let code = code.and_then(|code| code.trim_start().strip_prefix(':'));
+        return code.is_some_and(|code| code.parse::<u16>().is_ok());
+    };
     let is_shouted = !word.is_empty() && !word.contains(|letter: char| letter.is_lowercase() || letter.is_whitespace());
     is_gap(cell)
         || is_shouted && (word.ends_with(['!', '?', '#']) || ["YOK", "HIÁNYZIK", "NENÍ_K_DISPOZICI"].contains(&word))
@@ -144,11 +158,14 @@ pub(super) struct Notation {
 
 impl Notation {
     /// A column goes by its own cells, then by the other columns, and last by the file's separator.
-    pub fn of_columns(rows: &[Row], separator: Separator, remarks: &mut Remarks) -> Vec<Self> {
+    ///
+    /// A column of labels says nothing of the others, as a version `1.5` has its point in any locale.
+    pub fn of_columns(rows: &[Row], is_label: &[bool], separator: Separator, remarks: &mut Remarks) -> Vec<Self> {
         let column = |column: usize| Evidence::of(rows.iter().map(|row| &row.cells[column]));
         let columns: Vec<Evidence> = (0..rows[0].cells.len()).map(column).collect();
+        let values = || columns.iter().zip(is_label).filter(|(_, is_label)| !**is_label).map(|(column, _)| column);
         let in_file: Vec<char> =
-            ['.', ','].into_iter().filter(|mark| columns.iter().any(|column| column.marks.contains(mark))).collect();
+            ['.', ','].into_iter().filter(|mark| values().any(|column| column.marks.contains(mark))).collect();
         let mut notations = Vec::new();
         for column in &columns {
             let mut decimal = None;
@@ -185,8 +202,8 @@ impl Notation {
             (None, _) => {
                 let shown: String = cell.chars().take(40).collect();
                 let fix = match is_spreadsheet_error(cell) {
-                    true => "mend the spreadsheet's formula, or leave the cell empty",
-                    false => "write a plain number with no unit, or leave the cell empty",
+                    true => "mend the spreadsheet's formula",
+                    false => "write a plain number with no unit",
                 };
                 Err(Error::input(format!("\"{shown}\" is not a finite number")).help(fix))
             }

@@ -130,3 +130,137 @@ fn stamps_give_the_seconds_since_the_first() {
     }
     assert!(Clock::read(&parse("01/02/2024 23:00;1\n02/02/2024 01:00;1", UNNAMED), 0).is_err());
 }
+
+/// What a table's error or its warnings say.
+fn complaints(text: &str, expected: Expected) -> String {
+    match numbers(text, expected) {
+        Ok(_) => parse(text, expected).remarks.warnings.join("\n"),
+        Err(error) => error.to_string(),
+    }
+}
+
+#[test]
+fn rows_with_another_separator_or_header_are_never_titles() {
+    for (text, expected, said) in [
+        ("x,y\n0,7\n1,8\n2;15\n3;25\n4;35", UNNAMED, "line 2 is separated by commas, but line 4 by semicolons"),
+        ("0,7\n2\t15\n3\t25\n4\t35", UNNAMED, "line 1 is separated by commas, but line 2 by tabs"),
+        ("0 7\n2;15\n3;25\n4;35", UNNAMED, "line 1 is separated by spaces"),
+        ("x,y\n0,7\n1;8\n2,15\n3,25\n4.5,35.5", UNNAMED, "line 3 is separated by semicolons"),
+        ("a,b\n7,1\na\tb\n90\t1\n95\t1", DESIGNS, "line 2 is separated by commas"),
+        ("name,a\nx,7\nname;a\ny;900\nz;950", DESIGNS, "line 2 is separated by commas"),
+        ("p,1,2\nq;30;40\nr;50;60", DESIGNS, "line 1 is separated by commas"),
+        ("name,a\nx,7\nname,a,b\ny,9,1", DESIGNS, "line 2 is a row under the header in line 1"),
+        ("7,1\n8,1\na,b\n9,1", DESIGNS, "lines 1 and 2 are taken as a title"),
+    ] {
+        let found = complaints(text, expected);
+        assert!(found.contains(said), "{text:?}: {found}");
+    }
+}
+
+#[test]
+fn a_first_row_without_numbers_is_treated_as_a_later_one() {
+    for row in ["0 s,5 W", "0s,5W", "Err:502,Err:502", "tbd,tbd", "RT,5 W", "RT,n.a.", "inf,inf", "1/2,2*3"] {
+        for heading in ["x,y\n", "Load\nx,y\ns,W\n"] {
+            let found = complaints(&format!("{heading}{row}\n2,15\n4,35\n6,55"), UNNAMED);
+            assert!(found.contains(&format!("line {}: ", heading.lines().count() + 1)), "{row}: {found}");
+        }
+    }
+    for heading in ["", "x,y\n"] {
+        let read = |rows: &str| numbers(&format!("{heading}{rows}\n2,15\n4,35"), UNNAMED).unwrap();
+        assert_eq!(read("NaN,NaN"), [-1.0, -1.0, 2.0, 15.0, 4.0, 35.0]);
+        assert_eq!(read("0,\n1,"), [0.0, -1.0, 1.0, -1.0, 2.0, 15.0, 4.0, 35.0]);
+    }
+    for heading in ["", "name,a,b\n", "name,a,b\n,W,m\n"] {
+        let line = heading.lines().count() + 1;
+        for (row, said) in [("base,,", " is left out"), ("base,tbd,tbd", ": \"tbd\""), ("T1,see,plan", ": \"see\"")] {
+            let found = complaints(&format!("{heading}{row}\nT2,9,1\nT3,8,2"), DESIGNS);
+            assert!(found.contains(&format!("line {line}{said}")), "{heading}{row}: {found}");
+        }
+    }
+    assert!(complaints("a,b\nsee,plan\n1,2", DESIGNS).contains("line 2 is taken as units and not as data"));
+}
+
+#[test]
+fn titles_and_units_pass_without_a_warning() {
+    for heading in [
+        "1 March 2024\nname,a,b",
+        "Test 3,,\nname,a,b\n,W,W/(m K)",
+        "name,a,b\nunit,-,-",
+        "name,a,b\ntext,°C,kg/m^3",
+        "name,a,b\n[-],[pieces],[-]",
+        "name,a,b\n---,---,---",
+    ] {
+        let text = format!("{heading}\np,9,2\nq,8,3");
+        assert_eq!(numbers(&text, DESIGNS).unwrap(), [9.0, 2.0, 8.0, 3.0], "{heading}");
+        assert_eq!(complaints(&text, DESIGNS), "", "{heading}");
+    }
+    for heading in [
+        "2024-03-01 14:00",
+        "2nd test,\nx,y",
+        "Rate,2\n2theta,counts",
+        "x,y\n1/s,-",
+        "Rate,2\nx,20 °C",
+        "By,me\nx,error",
+    ] {
+        let text = format!("{heading}\n0,5\n1,6");
+        assert_eq!(numbers(&text, UNNAMED).unwrap(), [0.0, 5.0, 1.0, 6.0], "{heading}");
+        assert_eq!(complaints(&text, UNNAMED), "", "{heading}");
+    }
+}
+
+#[test]
+fn a_comment_may_follow_the_last_number() {
+    for text in ["x,y\n0,5 # on, 3 W\n1,6#  off", "0 5 # on\n1 6 #off", "x;y\n0;5; # on\n1;6", "0\t5\t# on 2\n1\t6"] {
+        assert_eq!(numbers(text, UNNAMED).unwrap(), [0.0, 5.0, 1.0, 6.0], "{text:?}");
+    }
+    assert_eq!(parse("name,a\nRun # 2,5", DESIGNS).rows[0].cells, ["Run # 2", "5"]);
+    assert!(complaints("0,5\n1,1.#INF", UNNAMED).contains("1.#INF"));
+    assert!(complaints("0 5\n1 #REF!\n2 6", UNNAMED).contains("#REF!"));
+}
+
+#[test]
+fn labels_do_not_show_the_decimal_mark() {
+    assert!(complaints("label;a\n1.5;1.400\n2.5;850", DESIGNS).contains("ambiguous"));
+    assert_eq!(numbers("b;a\n1.5;1.400\n2.5;850", DESIGNS).unwrap()[1], 1.4);
+}
+
+#[test]
+fn only_a_cell_that_may_be_empty_is_advised_so() {
+    let table = parse("0,5\n1,6 W", UNNAMED);
+    let help = |found: Result<Option<f64>>| found.unwrap_err().help_text().unwrap().to_owned();
+    assert_eq!(help(table.number(&table.rows[1], 1)), "write a plain number with no unit");
+    assert!(help(table.optional_number(&table.rows[1], 1)).ends_with("or leave the cell empty"));
+}
+
+#[test]
+fn short_rows_are_warned_of_and_a_cut_line_is_left_out() {
+    for (end, rows, said) in [
+        ("2,31", 2, "line 4 is not used"),
+        ("2,3\n", 2, "line 4 is not used"),
+        ("2,31.5,4", 2, "line 4 is not used"),
+        ("2,41.5\n3,32.5,42.5\n", 4, "line 4 is short"),
+        ("2,31.5,41", 3, ""),
+        ("2,31.5,", 3, ""),
+    ] {
+        let mut table = parse(&format!("t,p,q\n0,30.5,40.5\n1,30.7,40.7\n{end}"), UNNAMED);
+        table.check_short_rows();
+        let found = table.remarks.warnings.concat();
+        assert_eq!(table.rows.len(), rows, "{end:?}");
+        assert!(found.contains(said) && found.is_empty() == said.is_empty(), "{end:?}: {found}");
+    }
+}
+
+#[test]
+fn stamps_go_by_their_heading_and_from_the_oldest_row() {
+    for (heading, stamps, elapsed) in [
+        ("Time (mm:ss)", ["00:58", "00:59", "01:02"], [0.0, 1.0, 4.0]),
+        ("Time,y\nmin:s", ["00:58", "00:59", "01:02"], [0.0, 1.0, 4.0]),
+        ("Time (hh:mm)", ["00:58", "00:59", "01:02"], [0.0, 60.0, 240.0]),
+        ("Time", ["00:00:02", "00:00:01", "23:59:58"], [4.0, 3.0, 0.0]),
+        ("Time", ["2024-03-02 00:00:02", "2024-03-02 00:00:01", "2024-03-01 23:59:58"], [4.0, 3.0, 0.0]),
+        ("Time", ["0 days 00:00:00", "0 days 00:00:00.500000", "2 days 00:00:01"], [0.0, 0.5, 172_801.0]),
+    ] {
+        let table = parse(&format!("{heading},K\n{},20\n", stamps.join(",20\n")), UNNAMED);
+        assert_eq!(Clock::read(&table, 0).unwrap().elapsed, elapsed, "{stamps:?}");
+    }
+}
