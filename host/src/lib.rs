@@ -50,3 +50,8 @@ pub use fidelift_engine::{
 };
 pub use predictor::Predictor;
 pub use side::{Side, solve};
+
+/// Compiles the example in the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/how-to/embed.md")]
+struct EmbeddingGuide;

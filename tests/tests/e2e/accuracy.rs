@@ -82,6 +82,12 @@ fn ten_planned_snapshots_beat_the_paper() {
 }
 
 #[test]
+fn a_plan_serves_a_wave() {
+    let report = run(&Sandbox::default(), "cavity", &["high.snapshots={plan=21}"]);
+    assert_as_documented(&report, "Planned snapshots", "cavity");
+}
+
+#[test]
 fn a_plan_sees_another_excitation() {
     let sandbox = Sandbox::default();
     // Both take 31 snapshots.
