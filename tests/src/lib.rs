@@ -18,13 +18,13 @@ pub fn built() -> PathBuf {
     std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned()
 }
 
-/// A path under the shared folder beside the repository, or `None`, with a notice, if it is absent.
-pub fn shared(path: &str) -> Option<PathBuf> {
-    let path = root().join("../shared").join(path).canonicalize().ok();
-    if path.is_none() {
-        announce_skip("the shared folder is absent");
-    }
-    path
+/// A path in the folder of other projects' files that `FIDELIFT_TEST_FILES` names, or `None`, with a notice.
+pub fn public_files(path: &str) -> Option<PathBuf> {
+    let Some(folder) = std::env::var_os("FIDELIFT_TEST_FILES") else {
+        announce_skip("FIDELIFT_TEST_FILES is not set");
+        return None;
+    };
+    Some(root().join(folder).join(path).canonicalize().expect("FIDELIFT_TEST_FILES names a folder of public files"))
 }
 
 /// Says that the running test checks nothing, for want of a program. With `FIDELIFT_TEST_STRICT` set, that is a failure.

@@ -91,7 +91,8 @@ fn collect(root: &Value, schema: &Value, path: &str, keys: &mut Vec<Key>) {
                 continue;
             }
             let required = form["required"].as_array().is_some_and(|names| names.iter().any(|name| name == own));
-            let (default, need) = (as_toml(&option["default"]), if required { "required" } else { "optional" });
+            let default = as_toml(&option["default"]);
+            let need = if required { "required" } else { "optional" };
             keys.push(Key {
                 name: name.clone(),
                 takes: takes(root, option, 0),

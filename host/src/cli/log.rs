@@ -31,7 +31,8 @@ impl<S: Subscriber> Layer<S> for Lines {
             Level::WARN => "warning".to_owned(),
             other => other.as_str().to_lowercase(),
         };
-        let (mut source, mut line) = (String::new(), String::new());
+        let mut source = String::new();
+        let mut line = String::new();
         event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
             let _ = match field.name() {
                 "message" => write!(line, " {value:?}"),

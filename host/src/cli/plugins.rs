@@ -138,9 +138,12 @@ fn verify(common: &Common, path: &Path) -> Result<()> {
     if factories.is_empty() {
         return Err(Error::in_file(path, "offers no plugin of a kind that this fidelift knows"));
     }
-    let (mut json, mut text, mut failures) = (Vec::new(), String::new(), Vec::new());
+    let mut json = Vec::new();
+    let mut text = String::new();
+    let mut failures = Vec::new();
     for factory in &factories {
-        let (info, verdict) = (factory.info(), fidelift_plugin::verify(factory, &options));
+        let info = factory.info();
+        let verdict = fidelift_plugin::verify(factory, &options);
         let broken: Value = verdict.broken.iter().map(|(rule, seen)| json!({ "rule": rule, "seen": seen })).collect();
         json.push(json!({ "kind": info.kind, "name": info.name, "kept": verdict.kept, "broken": broken }));
         text += &verdict_lines(info, &verdict);

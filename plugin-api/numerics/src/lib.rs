@@ -10,5 +10,6 @@ pub mod number;
 pub mod point;
 pub mod ridge;
 pub mod search;
+pub mod sets;
 pub mod tuning;
 pub mod vector;

@@ -1,5 +1,6 @@
 //! The standard correctors.
 
+use fidelift_numerics::vector::dot;
 use fidelift_plugin::{Corrector, Error, Plugin, Result, SeriesView};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -39,8 +40,7 @@ impl Plugin for Multiplicative {
 
 impl Corrector for Multiplicative {
     fn fit(&self, low: SeriesView, high: SeriesView) -> Result<Vec<f64>> {
-        let with_low = |other: SeriesView| low.values().iter().zip(other.values()).map(|(a, b)| a * b).sum::<f64>();
-        let fitted = with_low(high) / with_low(low);
+        let fitted = dot(low.values(), high.values()) / dot(low.values(), low.values());
         Ok(vec![self.factor.unwrap_or(if fitted.is_finite() { fitted } else { 1.0 })])
     }
 

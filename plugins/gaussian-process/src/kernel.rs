@@ -82,11 +82,14 @@ impl Inputs {
         let (goal, triangle) =
             (goal.select(&rows), self.triangle(&rows.iter().map(|&row| steps[row]).collect::<Vec<_>>()));
         let mut cost = |point: &[f64]| {
-            let Some(root) = dense::cholesky_inverse(Kernel::at(point).matrix(&triangle).view()) else {
+            let Some(inverse_factor) = dense::cholesky_inverse(Kernel::at(point).matrix(&triangle).view()) else {
                 return f64::MAX;
             };
-            let residuals = dense::column_products(root.view(), dense::product(root.view(), goal.view()).view());
-            let precision = |at: usize| root.rows().skip(at).map(|row| row[at] * row[at]).sum::<f64>();
+            let residuals = dense::column_products(
+                inverse_factor.view(),
+                dense::product(inverse_factor.view(), goal.view()).view(),
+            );
+            let precision = |at: usize| inverse_factor.rows().skip(at).map(|row| row[at] * row[at]).sum::<f64>();
             let weights: Vec<f64> = weights.iter().enumerate().map(|(at, weight)| weight / precision(at)).collect();
             tuning::weighted_norm(residuals.view(), &weights)
         };

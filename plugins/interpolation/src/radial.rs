@@ -1,6 +1,7 @@
 //! Radial-basis interpolation as weights on the training runs.
 
 use fidelift_numerics::dense;
+use fidelift_numerics::vector::dot;
 use fidelift_plugin::{Result, Series};
 
 /// Thin-plate splines with a linear trend; with too few runs for that, distances with a constant.
@@ -37,7 +38,7 @@ impl Radial {
     /// Each run's share in the value at these parameters.
     pub fn weights(&self, parameters: &[f64]) -> Vec<f64> {
         let basis = basis(&self.centres, &[&[1.0], parameters].concat());
-        let weight = |row: &[f64]| row.iter().zip(&basis).map(|(a, b)| a * b).sum();
+        let weight = |row: &[f64]| dot(row, &basis);
         self.inverse.rows().take(self.centres.len()).map(weight).collect()
     }
 

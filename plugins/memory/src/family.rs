@@ -21,7 +21,8 @@ const SAMPLE_ROWS: usize = 340;
 const SAMPLE_RUNS: usize = 20;
 const PRODUCTS: usize = 640;
 
-/// The coordinates that tuning moves, as powers of ten.
+/// The coordinates that tuning moves. The curvature, the amplitude and a rate for each parameter come first, as powers
+/// of ten. The constant and the ridge follow, as powers of a hundred.
 struct Settings<'a>(&'a [f64]);
 
 impl Settings<'_> {
@@ -213,10 +214,14 @@ impl<'a> Sample<'a> {
         }
         let nugget = settings.ridge().powi(2) * (0..size).map(|at| kernel.row(at)[at]).sum::<f64>();
         (0..size).for_each(|at| kernel.row_mut(at)[at] += nugget);
-        let root = dense::cholesky_inverse(kernel.view())?;
-        let residuals = dense::column_products(root.view(), dense::product(root.view(), self.goal.view()).view());
+        let inverse_factor = dense::cholesky_inverse(kernel.view())?;
+        let residuals = dense::column_products(
+            inverse_factor.view(),
+            dense::product(inverse_factor.view(), self.goal.view()).view(),
+        );
         let misses = solve_groups(&residuals, &self.groups, |group| {
-            let part: Vec<f64> = root.rows().skip(group.start).flat_map(|row| &row[group.clone()]).copied().collect();
+            let part: Vec<f64> =
+                inverse_factor.rows().skip(group.start).flat_map(|row| &row[group.clone()]).copied().collect();
             dense::column_products(Series::new(&part[..], group.len()), Series::new(&part[..], group.len()))
         })?;
         Some(tuning::weighted_norm(misses.view(), &self.weights))

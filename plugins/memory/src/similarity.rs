@@ -1,6 +1,7 @@
 //! How alike two runs of a family are, and the smooth functions of the parameters that follow from it.
 
 use fidelift_numerics::dense;
+use fidelift_numerics::vector::dot;
 use fidelift_plugin::{Result, Series};
 
 /// The kernel 1 + a² exp(−|r ∘ (p − q)|² / 2). With small rates r its leading functions are the
@@ -44,6 +45,6 @@ impl Functions {
     pub fn at(&self, parameters: &[f64]) -> Vec<f64> {
         let near: Vec<f64> =
             self.centres.rows().map(|centre| self.similarity.between(&centre[1..], parameters)).collect();
-        self.projection.rows().map(|row| row.iter().zip(&near).map(|(a, b)| a * b).sum()).collect()
+        self.projection.rows().map(|row| dot(row, &near)).collect()
     }
 }

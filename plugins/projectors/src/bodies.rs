@@ -5,7 +5,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use fidelift_fem::{Location, Locator, bodies};
+use fidelift_fem::{Location, Locator};
+use fidelift_numerics::sets::DisjointSets;
 use fidelift_plugin::{Mesh, Transfer};
 
 use crate::overlap::meet;
@@ -27,7 +28,7 @@ impl Bodies {
     /// `None` if either mesh is one body.
     pub fn new(transfer: &Transfer) -> Option<Self> {
         let meshes = [transfer.target, transfer.source];
-        let labels = meshes.map(bodies);
+        let labels = meshes.map(body_of_each_node);
         let counts = [0, 1].map(|side| {
             let firsts = meshes[side].cells.iter().step_by(meshes[side].dimension + 1);
             firsts.map(|&node| labels[side][node as usize]).collect::<BTreeSet<_>>().len()
@@ -85,6 +86,15 @@ impl Bodies {
             }
         }
     }
+}
+
+/// A body is known by its highest node.
+fn body_of_each_node(mesh: &Mesh) -> Vec<u32> {
+    let mut bodies = DisjointSets::new(mesh.node_count());
+    for nodes in mesh.cells.chunks_exact(mesh.dimension + 1) {
+        nodes.iter().for_each(|&node| bodies.join(node, nodes[0]));
+    }
+    (0..mesh.node_count() as u32).map(|node| bodies.root(node)).collect()
 }
 
 /// Some of a mesh's cells, each with nodes of its own.

@@ -199,3 +199,18 @@ fn a_model_of_one_run_warns_on_another() {
     let other = predict(&["parameters.radius=0.004"]);
     assert!(other.contains("trained on one run") && other.contains("coarse states lie outside"), "{other}");
 }
+
+#[test]
+fn the_readme_repeats_the_documented_figures() {
+    for (problem, heading, row) in [
+        ("A cavity with a moving source", "Families", "cavity/family.toml"),
+        ("A nonlinear heat sink", "Families", "heat-sink/nonlinear-family.toml"),
+        ("An undamped drum", "One run", "drum"),
+        ("A magnet whose fine model has another current", "One run", "quadrupole"),
+    ] {
+        for column in ["Coarse", "Corrected"] {
+            let repeated = documented("../README.md", "How good it is", problem, column);
+            assert_eq!(repeated, documented("accuracy.md", heading, row, &format!("{column} error")), "{problem}");
+        }
+    }
+}

@@ -82,12 +82,13 @@ fn the_engine_names_no_plugin_but_its_defaults() {
     registry.search(&built());
     let mut names: Vec<&str> = Kind::ALL.into_iter().flat_map(|kind| registry.names(kind)).collect();
     assert!(names.contains(&"lstm"));
-    // Reports give this word where a model has no upsampler.
-    names.retain(|name| *name != "none");
-    for module in ["registry", "case", "simulate", "learn", "workflow"] {
+    // Reports give the first word where a model has no upsampler, and the second for the baseline's error.
+    names.retain(|name| !["none", "interpolation"].contains(name));
+    for module in MODULES {
         for file in rust_files(&engine().join(module)) {
             if !file.ends_with("registry/choice.rs") && !file.ends_with("tests.rs") {
                 let code = code(&file);
+                let code = code.split("\nmod tests {").next().unwrap();
                 assert_eq!(names.iter().find(|name| code.contains(&format!("\"{name}\""))), None, "{}", file.display());
             }
         }

@@ -91,7 +91,9 @@ fn grow_by_trait_objects(sandbox: &Sandbox) {
                   Ok(self.receive(self.inner.0.stream(context))?.into_option().map(|it| self.sibling(it) as _))";
     method(abi, "impl Trained for", STREAM, import);
     method(abi, "pub trait FfiModel", TRAIN_WITH, "self.train(training, progress)");
-    let call = "self.inner.train_with(training, ContextBox::from_value(Exported(None), TD_Opaque),";
+    let report = r#"println!("training on {} nodes", crate::Context::mesh(&context, 0).unwrap().node_count());"#;
+    method(abi, "impl FfiModel for", TRAIN_WITH, &format!("{report} FfiModel::train(self, training, progress)"));
+    let call = "self.inner.train_with(training, ContextBox::from_value(Exported(Some(two_nodes())), TD_Opaque),";
     edit(sandbox, abi, "self.inner.train(training,", call);
     edit(sandbox, "later/lib.rs", "pub use model::{", "pub use model::{Context, Stream, ");
 
@@ -115,6 +117,7 @@ fn works_in_todays_host(sandbox: &Sandbox, library: &Path) {
 
 #[test]
 fn older_and_newer_interfaces_work_together() {
+    const TRAINED_ON_MESH: &str = "training on 2 nodes\n";
     let sandbox = thaw();
     let [first_interface, frozen] = build(&sandbox, &format!("{FROZEN}/src"), "1.0.0", "old");
     works_in_todays_host(&sandbox, &frozen);
@@ -133,7 +136,9 @@ fn older_and_newer_interfaces_work_together() {
     // The old plugin lacks the methods, so the boundary's defaults answer.
     for (library, stream, answer) in [(frozen, "no stream", 0), (later, "[4.0] then [6.0]", 1)] {
         let expected = format!("physics\nprojector\nupsampler\nmodel: {stream}\ncorrector: {answer}\n");
-        assert_eq!(succeed(Command::new(&later_host).arg(library)), expected);
+        let printed = succeed(Command::new(&later_host).arg(library));
+        assert_eq!(printed.contains(TRAINED_ON_MESH), answer == 1, "{printed}");
+        assert_eq!(printed.replace(TRAINED_ON_MESH, ""), expected);
     }
 }
 

@@ -55,7 +55,8 @@ impl Designs {
         let is_name = |name: &str| key_of(name, manifest).is_some();
         let mut table = Table::read(path, Expected { columns: 1, has_labels: true, is_name: &is_name })?;
         let roles = roles(&mut table, manifest).map_err(|error| error.context(path.display()))?;
-        let (mut rows, mut faults) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        let mut faults = Vec::new();
         for row in &table.rows {
             match roles.iter().enumerate().map(|(column, role)| cell(&table, row, column, role)).collect() {
                 Ok(cells) => rows.push((row.line, cells)),

@@ -56,7 +56,9 @@ fn digest(path: &Path) -> Option<String> {
 fn survey(folder: &Path) -> BTreeMap<PathBuf, (u64, Option<std::time::SystemTime>)> {
     let mut found = BTreeMap::new();
     let mut pending = vec![PathBuf::new()];
-    while let Some(below) = pending.pop().filter(|_| found.len() < MOST_ENTRIES) {
+    while let Some(below) = pending.pop()
+        && found.len() < MOST_ENTRIES
+    {
         for entry in folder.join(&below).read_dir().into_iter().flatten().flatten() {
             if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
                 pending.push(below.join(entry.file_name()));

@@ -157,7 +157,8 @@ fn mean(mesh: &Mesh, simplices: Vec<&[u32]>, probe: &Probe, scope: &Scope) -> Re
     let at = |node: u32| weight.as_ref().map_or(1.0, |weight| weight.eval(mesh.points[node as usize], 0.0));
     let mut weights = BTreeMap::<usize, f64>::new();
     for nodes in simplices {
-        let (size, sum) = (measure(mesh, nodes), nodes.iter().map(|node| at(*node)).sum::<f64>());
+        let size = measure(mesh, nodes);
+        let sum = nodes.iter().map(|node| at(*node)).sum::<f64>();
         nodes.iter().for_each(|node| *weights.entry(*node as usize).or_default() += size * (sum + at(*node)));
     }
     let total: f64 = weights.values().sum();

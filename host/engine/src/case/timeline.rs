@@ -45,7 +45,8 @@ impl Timeline {
     pub fn matching(low: &[f64], high: &[f64]) -> Result<Self> {
         let mut on_step: Vec<Option<usize>> = vec![None; low.len()];
         let mut after_step: Vec<Option<usize>> = vec![None; low.len()];
-        let (mut outside, mut rounded) = (0, 0);
+        let mut outside = 0;
+        let mut rounded = 0;
         for (index, &time) in high.iter().enumerate() {
             let next = low.partition_point(|&step| step < time);
             let (step, distance, allowed) = nearest(low, next, time);
@@ -72,7 +73,8 @@ impl Timeline {
                 timeline.high.push(Some(index));
             }
         }
-        let (used, between) = (timeline.known().len(), timeline.times.len() - low.len());
+        let used = timeline.known().len();
+        let between = timeline.times.len() - low.len();
         if used == 0 {
             let span = |times: &[f64]| format!("{} to {}", times[0], times[times.len() - 1]);
             let message = format!("the fine times, {}, lie outside the coarse ones, {}", span(high), span(low));

@@ -4,7 +4,7 @@ use fidelift_plugin::{Result, Series};
 use serde_json::Value;
 
 use super::curves::{Curve, ProbeCurves};
-use super::report::{FineProbeValues, ProbeMiss, ProbeSummary, ProbeValues};
+use super::report::{FineProbeValues, ProbeFigures, ProbeMiss, ProbeSummary};
 use super::score::scattered;
 use crate::case::{Case, Probes};
 use crate::learn::Sample;
@@ -110,7 +110,7 @@ pub fn curves(
 
 /// `steps` are the rows of the curves that are coarse steps.
 pub fn summarise(curves: &ProbeCurves, steps: &[usize]) -> ProbeSummary {
-    let of_each = |figure: fn(&Curve) -> Option<f64>| ProbeValues {
+    let of_each = |figure: fn(&Curve) -> Option<f64>| ProbeFigures {
         low: figure(&curves.low),
         corrected: figure(&curves.corrected),
         fine: curves

@@ -193,14 +193,14 @@ pub struct Compared {
 pub struct ProbeSummary {
     pub name: String,
     /// At the last step.
-    pub last: ProbeValues,
+    pub last: ProbeFigures,
     /// The largest over time.
-    pub max: ProbeValues,
+    pub max: ProbeFigures,
     pub miss: ProbeMiss,
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub struct ProbeValues {
+pub struct ProbeFigures {
     pub low: Option<f64>,
     pub corrected: Option<f64>,
     /// A run without a fine model lacks these keys.
@@ -214,7 +214,7 @@ pub struct FineProbeValues {
     pub projected: Option<f64>,
 }
 
-impl ProbeValues {
+impl ProbeFigures {
     pub fn high(&self) -> Option<f64> {
         self.fine.as_ref()?.high
     }

@@ -35,7 +35,8 @@ pub fn relative(error: &Curve, size: &Curve) -> Option<f64> {
 pub fn mean_square(times: &[f64], curve: &Curve) -> Option<f64> {
     let last = times.len() - 1;
     let weight = |row: usize| {
-        let (before, after) = (row.saturating_sub(1), (row + 1).min(last));
+        let before = row.saturating_sub(1);
+        let after = (row + 1).min(last);
         if last == 0 { 1.0 } else { (times[after] - times[before]) / (after - before) as f64 }
     };
     let sum: Option<f64> = curve.iter().enumerate().map(|(row, value)| Some(weight(row) * (*value)?.powi(2))).sum();
@@ -45,7 +46,8 @@ pub fn mean_square(times: &[f64], curve: &Curve) -> Option<f64> {
 /// The share of the true values at the `unseen` rows that lie in the 95 % band. Values that are
 /// right to rounding and have no spread, as on a fixed boundary, would flatter it and are left out.
 pub fn band(corrected: &Series, spread: &Series, unseen: &[usize], truth: &Series) -> Option<f64> {
-    let (mut inside, mut all) = (0_usize, 0_usize);
+    let mut inside = 0_usize;
+    let mut all = 0_usize;
     for (row, truth) in unseen.iter().zip(truth.rows()) {
         for ((value, spread), truth) in corrected.row(*row).iter().zip(spread.row(*row)).zip(truth) {
             let miss = (value - truth).abs();

@@ -102,7 +102,7 @@ impl Inspection {
 }
 
 /// A number to seven digits, with no zeros at its end.
-fn short(value: f64) -> String {
+fn seven_digits(value: f64) -> String {
     fidelift_numerics::number::rounded(value, 7)
 }
 
@@ -111,11 +111,11 @@ impl Display for Inspection {
         write!(f, "{} ({})", self.file, self.format)?;
         let mut row = |name: &str, text: String| write!(f, "\n  {name:<11} {}", text.replace(char::is_control, " "));
         let types = list(self.cell_types.iter().map(|(name, count)| format!("{count} {name}")));
-        let [low, high] = self.bounds.map(|corner| corner.map(short).join(", "));
+        let [low, high] = self.bounds.map(|corner| corner.map(seven_digits).join(", "));
         row("dimension", self.dimension.to_string())?;
         row("nodes", self.nodes.to_string())?;
         row("cells", format!("{} ({types})", self.cells))?;
-        row(["", "length", "area", "volume"][self.dimension], short(self.measure))?;
+        row(["", "length", "area", "volume"][self.dimension], seven_digits(self.measure))?;
         row("bounds", format!("({low}) to ({high})"))?;
         row("regions", list(&self.regions))?;
         row("boundaries", list(&self.boundaries))?;
@@ -129,16 +129,16 @@ impl Display for Inspection {
         }
         match self.times[..] {
             [] => {}
-            [only] => row("times", format!("1, at {}", short(only)))?,
+            [only] => row("times", format!("1, at {}", seven_digits(only)))?,
             [first, .., last] => {
-                row("times", format!("{}, from {} to {}", self.times.len(), short(first), short(last)))?
+                row("times", format!("{}, from {} to {}", self.times.len(), seven_digits(first), seven_digits(last)))?
             }
         }
         self.notices.iter().try_for_each(|notice| row("note", notice.clone()))?;
         if let (Some(field), Some(min), Some(max)) = (&self.field, &self.min, &self.max) {
             write!(f, "\n\n{field}\n  {:>14} {:>14} {:>14}", "time", "min", "max")?;
             for ((time, min), max) in self.times.iter().zip(min).zip(max) {
-                write!(f, "\n  {:>14} {:>14} {:>14}", short(*time), short(*min), short(*max))?;
+                write!(f, "\n  {:>14} {:>14} {:>14}", seven_digits(*time), seven_digits(*min), seven_digits(*max))?;
             }
         }
         Ok(())

@@ -34,8 +34,10 @@ impl<'a> Writer<'a> {
 
     /// Writes named states of the grid's mesh, on the user's own nodes.
     pub fn step(&mut self, time: f64, fields: &[(&str, &[f64])]) -> Result<()> {
-        let (nodes, points) = (self.grid.mesh.node_count(), self.grid.points().len());
-        let (mut arrays, mut offset) = (String::new(), self.mesh.len());
+        let nodes = self.grid.mesh.node_count();
+        let points = self.grid.points().len();
+        let mut arrays = String::new();
+        let mut offset = self.mesh.len();
         for (name, state) in fields {
             if state.is_empty() || !state.len().is_multiple_of(nodes) {
                 return Err(Error::failed(format!("\"{name}\" has {} values for {nodes} nodes", state.len())));
@@ -98,7 +100,8 @@ fn in_present_order(nodes: &[u32], points: &[Point]) -> Vec<u32> {
 
 fn mesh(grid: &Grid) -> (String, Vec<u8>) {
     let (points, cells) = (grid.points(), grid.cells());
-    let (mut nodes, mut ends) = (Vec::new(), Vec::new());
+    let mut nodes = Vec::new();
+    let mut ends = Vec::new();
     // From version 2.1 on, VTK takes the nodes of these cells in its present order. Older readers warn of a later version.
     let is_affected = |kind: &Kind| kind.shape == Shape::Hexahedron && kind.vtk >= 68;
     let version = if cells.kinds.iter().any(is_affected) { "2.2" } else { "1.0" };

@@ -157,7 +157,8 @@ impl<'a> Scanner<'a> {
     #[inline]
     pub fn text_integer(&mut self) -> Result<i64> {
         self.more();
-        let (start, mut value) = (self.at, 0);
+        let start = self.at;
+        let mut value = 0;
         while self.at < self.bytes.len() && self.bytes[self.at].is_ascii_digit() && self.at - start < 18 {
             value = value * 10 + i64::from(self.bytes[self.at] - b'0');
             self.at += 1;

@@ -79,10 +79,12 @@ pub fn number<T: std::str::FromStr>(node: Node, name: &str) -> Result<Option<T>>
 
 /// A file that `parent` names. Files written on Windows, or moved from another machine, are looked for beside it.
 pub fn linked(parent: &Path, name: &str) -> PathBuf {
-    let (folder, name) = (parent.parent().unwrap_or(Path::new("")), name.trim().replace('\\', "/"));
+    let folder = parent.parent().unwrap_or(Path::new(""));
+    let name = name.trim().replace('\\', "/");
     let parts: Vec<&str> = name.split('/').collect();
     let absolute = name.starts_with('/') || parts[0].ends_with(':');
-    let tails = (1..parts.len().min(64)).filter(|_| absolute).map(|skip| folder.join(parts[skip..].join("/")));
+    let skips = if absolute { 1..parts.len().min(64) } else { 0..0 };
+    let tails = skips.map(|skip| folder.join(parts[skip..].join("/")));
     let stated = folder.join(&name);
     let other_case = || {
         let entries = std::fs::read_dir(Path::new(".").join(stated.parent()?)).ok()?;

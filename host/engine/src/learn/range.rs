@@ -83,7 +83,7 @@ impl TrainingRange {
         let [start, end] = self.times;
         let [first, last] = extremes(run.times.iter().copied());
         if (start - first).max(last - end) > 1e-6 * (end - start) {
-            let [first, last, start, end] = [first, last, start, end].map(short);
+            let [first, last, start, end] = [first, last, start, end].map(four_digits);
             warnings.push(format!(
                 "the run lasts from t = {first} to {last}, outside the {start} to {end} that training covered"
             ));
@@ -123,12 +123,12 @@ impl TrainingRange {
                 continue;
             }
             let covered = if varies(range) {
-                format!("the {} to {} that training covered", short(least), short(most))
+                format!("the {} to {} that training covered", four_digits(least), four_digits(most))
             } else {
-                format!("what training covered, where it was always {}", short(least))
+                format!("what training covered, where it was always {}", four_digits(least))
             };
             let name = parameter_name(&self.names, index);
-            warnings.push(format!("the parameter {name} = {} lies outside {covered}", short(value)));
+            warnings.push(format!("the parameter {name} = {} lies outside {covered}", four_digits(value)));
         }
         warnings
     }
@@ -138,7 +138,7 @@ pub fn parameter_name(names: &[String], index: usize) -> String {
     names.get(index).cloned().unwrap_or_else(|| format!("number {}", index + 1))
 }
 
-fn short(value: f64) -> String {
+fn four_digits(value: f64) -> String {
     rounded(value, 4)
 }
 

@@ -136,7 +136,9 @@ fn closing(report: &Report, out: &Path) -> String {
             &format!("the coarse model is {verdict}: mean square {}, limit {}", short(mean), short(limit)),
         ]));
     }
-    if let Some(training) = report.training.as_ref().filter(|_| report.command != "predict") {
+    if let Some(training) = report.training.as_ref()
+        && report.command != "predict"
+    {
         rows.push(row(["fine runs", &format!("{} solved, {} from the cache", training.solved, training.cached)]));
     }
     if let Some(next) = report.next_run() {

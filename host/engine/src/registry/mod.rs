@@ -21,7 +21,7 @@ use fingerprint::Fingerprint;
 pub use inventory::{Found, Inventory};
 
 #[derive(Clone)]
-enum Origin {
+enum Provider {
     Program(Factory),
     Library(Arc<Shared>),
 }
@@ -38,22 +38,22 @@ pub(crate) struct Offer {
     pub kind: Kind,
     pub name: String,
     pub cheap: bool,
-    origin: Origin,
+    provider: Provider,
 }
 
 impl Offer {
     /// Its library, unless it is part of this program.
     pub fn path(&self) -> Option<&Path> {
-        match &self.origin {
-            Origin::Program(_) => None,
-            Origin::Library(shared) => Some(shared.library.path()),
+        match &self.provider {
+            Provider::Program(_) => None,
+            Provider::Library(shared) => Some(shared.library.path()),
         }
     }
 
     pub fn load(&self) -> Result<Factory> {
-        let Shared { library, loaded } = match &self.origin {
-            Origin::Program(factory) => return Ok(factory.clone()),
-            Origin::Library(shared) => shared.as_ref(),
+        let Shared { library, loaded } = match &self.provider {
+            Provider::Program(factory) => return Ok(factory.clone()),
+            Provider::Library(shared) => shared.as_ref(),
         };
         let factories = loaded.get_or_init(|| {
             tracing::debug!("loading {}", library.path().display());
@@ -129,15 +129,15 @@ impl Registry {
             kind: entry.kind,
             name: entry.name.clone(),
             cheap: entry.cheap,
-            origin: Origin::Library(shared.clone()),
+            provider: Provider::Library(shared.clone()),
         }));
     }
 
     /// Adds a plugin of this program, in front of all others.
     pub fn register(&mut self, factory: Factory) {
         let info = factory.info();
-        let origin = Origin::Program(factory.clone());
-        self.offers.insert(0, Offer { kind: info.kind, name: info.name.clone(), cheap: info.cheap, origin });
+        let provider = Provider::Program(factory.clone());
+        self.offers.insert(0, Offer { kind: info.kind, name: info.name.clone(), cheap: info.cheap, provider });
     }
 
     /// The names of one kind, sorted.
@@ -203,7 +203,7 @@ impl Registry {
     /// A hash of the library that a plugin was loaded from, if it comes from one.
     pub(crate) fn fingerprint(&self, kind: Kind, name: &str) -> Option<String> {
         let offer = self.offers.iter().find(|it| it.kind == kind && it.name == name && it.load().is_ok())?;
-        let Origin::Library(shared) = &offer.origin else { return None };
+        let Provider::Library(shared) = &offer.provider else { return None };
         shared.loaded.get()?.as_ref().ok()?.1.hash()
     }
 

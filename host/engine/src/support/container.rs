@@ -23,7 +23,8 @@ pub enum Fault {
 
 impl Format {
     pub fn write(&self, file: &File, parts: &[&[u8]]) -> io::Result<()> {
-        let (mut out, mut hasher) = (BufWriter::new(file), blake3::Hasher::new());
+        let mut out = BufWriter::new(file);
+        let mut hasher = blake3::Hasher::new();
         let mut put = |bytes: &[u8]| {
             hasher.update(bytes);
             out.write_all(bytes)

@@ -1,11 +1,11 @@
 //! The mistakes that can be found without solving.
 
+use fidelift_numerics::sets::DisjointSets;
 use fidelift_plugin::{Error, Problem, Result};
 
 use super::{Model, slack};
 use crate::assembly::LEAST_FLUX_DENSITY;
 use crate::expression::Variables;
-use crate::parts::Parts;
 use crate::simplex::measure;
 use crate::term::{Form, Term, short, short_point};
 use crate::{Equation, Solver};
@@ -92,7 +92,7 @@ fn variables_at(model: &Model, nodes: &[u32], at: &[f64; 4], time: f64) -> [f64;
 
 /// Refuses a problem in which some connected part could take on any constant.
 pub(super) fn uniqueness(model: &Model, equation: &Equation, problem: &Problem) -> Result<()> {
-    let mut parts = Parts::new(model.initial.len() + 1);
+    let mut parts = DisjointSets::new(model.initial.len() + 1);
     let ground = model.initial.len() as u32;
     model.fixed.iter().flat_map(|term| &term.elements).for_each(|&node| parts.join(node, ground));
     for term in &model.terms {

@@ -31,12 +31,16 @@ pub struct Svd {
 /// # Ok::<(), fidelift_plugin::Error>(())
 /// ```
 pub fn svd(a: SeriesView) -> Result<Svd> {
-    let (rows, width, size) = (a.len(), a.width(), a.len().min(a.width()));
+    let rows = a.len();
+    let width = a.width();
+    let size = a.len().min(a.width());
     if a.values().iter().all(|&value| value == 0.0) {
         let (left, right) = (Mat::identity(rows, size), Mat::identity(size, width));
         return Ok(Svd { left: series(left.as_ref()), values: vec![0.0; size], right: series(right.as_ref()) });
     }
-    let (mut left, mut values, mut right) = (Mat::zeros(rows, size), Diag::zeros(size), Mat::zeros(width, size));
+    let mut left = Mat::zeros(rows, size);
+    let mut values = Diag::zeros(size);
+    let mut right = Mat::zeros(width, size);
     let room = faer::linalg::svd::svd_scratch::<f64>(rows, width, Thin, Thin, Par::Seq, Default::default());
     faer::linalg::svd::svd(
         matrix(a),
@@ -61,7 +65,8 @@ pub fn svd(a: SeriesView) -> Result<Svd> {
 /// ```
 pub fn eigen(a: SeriesView) -> Result<(Vec<f64>, Series)> {
     let size = a.len();
-    let (mut values, mut vectors) = (Diag::zeros(size), Mat::zeros(size, size));
+    let mut values = Diag::zeros(size);
+    let mut vectors = Mat::zeros(size, size);
     let room = evd::self_adjoint_evd_scratch::<f64>(size, evd::ComputeEigenvectors::Yes, Par::Seq, Default::default());
     let mut room = MemBuffer::new(room);
     let stack = MemStack::new(&mut room);
@@ -83,8 +88,10 @@ pub fn qr(a: SeriesView) -> (Series, Series) {
 
 pub(super) fn orthogonalise(a: MatRef<f64>) -> (Mat<f64>, Mat<f64>) {
     let (rows, width) = a.shape();
-    let (size, block) = (rows.min(width), householder_qr::recommended_block_size::<f64>(rows, width));
-    let (mut packed, mut coefficients) = (a.to_owned(), Mat::zeros(block, size));
+    let size = rows.min(width);
+    let block = householder_qr::recommended_block_size::<f64>(rows, width);
+    let mut packed = a.to_owned();
+    let mut coefficients = Mat::zeros(block, size);
     let room = householder_qr::qr_in_place_scratch::<f64>(rows, width, block, Par::Seq, Default::default());
     let mut room = MemBuffer::new(room);
     let stack = MemStack::new(&mut room);
@@ -110,7 +117,8 @@ pub(super) fn orthogonalise(a: MatRef<f64>) -> (Mat<f64>, Mat<f64>) {
 /// ```
 pub fn cholesky_inverse(a: SeriesView) -> Option<Series> {
     let size = a.len();
-    let (mut lower, mut inverse) = (matrix(a).transpose().to_owned(), Mat::zeros(size, size));
+    let mut lower = matrix(a).transpose().to_owned();
+    let mut inverse = Mat::zeros(size, size);
     let mut room = MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
     llt::cholesky_in_place(lower.as_mut(), Default::default(), Par::Seq, MemStack::new(&mut room), Default::default())
         .ok()?;

@@ -38,7 +38,8 @@ pub fn leading(a: SeriesView, tolerance: f64, limit: usize) -> Result<Svd> {
 /// Orthonormal rows that span those of `a`. Each block mixes what the earlier ones left over.
 fn row_space(a: SeriesView, tolerance: f64, limit: usize) -> Series {
     let square = |series: &Series| sum_of_squares(series.values());
-    let (mut rest, mut basis) = (a.owned(), Series::zeros(0, a.width()));
+    let mut rest = a.owned();
+    let mut basis = Series::zeros(0, a.width());
     let enough = square(&rest) * (tolerance.max(1e-14) / 2.0).powi(2);
     let mut state = 0x9e37_79b9_7f4a_7c15_u64;
     let mut uniform = || {

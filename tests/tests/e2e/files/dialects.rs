@@ -1,6 +1,6 @@
 //! What particular programs write, and the corners of each format.
 
-use fidelift_tests::{Sandbox, deviation, fault, shared};
+use fidelift_tests::{Sandbox, deviation, fault, public_files};
 use serde_json::json;
 
 use super::*;
@@ -39,7 +39,7 @@ fn odd_but_valid_vtk_files_are_read() {
 
 #[test]
 fn files_of_deal_ii_are_read() {
-    let Some(folder) = shared("public-files/more/code-gallery") else { return };
+    let Some(folder) = public_files("more/code-gallery") else { return };
     for (name, cells) in [("final_step.vtu", 5632), ("reference-10.vtk", 256)] {
         assert_eq!(inspect(&Sandbox::default(), folder.join(name).to_str().unwrap(), None)["cells"], cells);
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use fidelift_tests::{Sandbox, shared};
+use fidelift_tests::{Sandbox, public_files};
 
 use super::*;
 
@@ -37,7 +37,7 @@ fn groups(listed: &str, dimension: u64, is_top: bool) -> Vec<String> {
 
 #[test]
 fn inspect_gives_the_figures_of_the_index() {
-    let Some(folder) = shared("public-files") else { return };
+    let Some(folder) = public_files("") else { return };
     let (sandbox, index) = (Sandbox::default(), rows(&folder.join("index.tsv")));
     assert!(index.len() >= 55);
     for row in index {
@@ -67,7 +67,7 @@ fn inspect_gives_the_figures_of_the_index() {
 /// The coarse series is the fine one, damped and shifted, as a NumPy array on the same mesh.
 #[test]
 fn long_series_serve_as_the_high_fidelity() {
-    let Some(folder) = shared("public-files") else { return };
+    let Some(folder) = public_files("") else { return };
     let long = rows(&folder.join("series.tsv")).into_iter().filter(|row| row["step"].parse::<usize>().unwrap() >= 10);
     let mut count = 0;
     for row in long {

@@ -225,7 +225,9 @@ impl Manifest {
                 [table, _] => table == "curves",
                 _ => false,
             };
-            if let Some(path) = leaf.as_path().filter(|_| is_path) {
+            if let Some(path) = leaf.as_path()
+                && is_path
+            {
                 json[&key[0]][&key[1]] = std::path::absolute(&path).unwrap_or(path).to_string_lossy().into();
             }
         }

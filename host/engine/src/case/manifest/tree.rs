@@ -249,7 +249,8 @@ impl Node {
         if error.place().is_some() {
             return error;
         }
-        let (mut node, mut whole) = (self, true);
+        let mut node = self;
+        let mut whole = true;
         for key in error.key() {
             let Some(child) = node.get(key) else {
                 whole = false;

@@ -63,7 +63,8 @@ impl Sensors {
     }
 
     fn take_readings(&mut self, path: &Path, times: &[f64]) -> Result<()> {
-        let (first, last) = (times[0], times[times.len() - 1]);
+        let first = times[0];
+        let last = times[times.len() - 1];
         let is_name = |name: &str| clock::is_named_as_time(name) || self.sensors.iter().any(|it| heads(name, &it.name));
         let mut table = Table::read(path, Expected { columns: 2, has_labels: false, is_name: &is_name })?;
         table.check_short_rows();

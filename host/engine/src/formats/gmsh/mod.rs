@@ -68,7 +68,8 @@ impl File {
         if !self.seekable {
             return Ok(text::bytes(&self.path)?.get(view.bytes.clone()).unwrap_or_default().to_vec());
         }
-        let (mut file, mut bytes) = (text::open(&self.path)?.0, vec![0; view.bytes.len()]);
+        let mut file = text::open(&self.path)?.0;
+        let mut bytes = vec![0; view.bytes.len()];
         let read = file.seek(SeekFrom::Start(view.bytes.start as u64)).and_then(|_| file.read_exact(&mut bytes));
         read.map(|()| bytes).map_err(|error| text::unreadable(&self.path, &error))
     }

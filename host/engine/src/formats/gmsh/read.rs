@@ -219,7 +219,8 @@ impl Parser<'_> {
 
     /// The number of blocks and of items in a section, and the bytes of an item's tag.
     fn blocks(&mut self, numbers: usize, what: &str) -> Result<(usize, usize, usize)> {
-        let (blocks, count) = (self.count(4, "blocks")?, self.count(numbers, what)?);
+        let blocks = self.count(4, "blocks")?;
+        let count = self.count(numbers, what)?;
         if self.contents.version == 4.0 {
             return Ok((blocks, count, 4));
         }
@@ -376,7 +377,8 @@ impl Parser<'_> {
         let bytes = scanner.at.min(stop)..stop;
         // Writers differ on whether a binary tag has four bytes or eight.
         let tag_size = if bytes.len() >= count * (8 + 8 * components) && count > 1 { 8 } else { 4 };
-        let (field, time) = (Field { name, components, nodal }, reals.first().copied().unwrap_or(0.0));
+        let field = Field { name, components, nodal };
+        let time = reals.first().copied().unwrap_or(0.0);
         self.contents.views.push(View { field, time, step, count, tag_size, bytes, mesh: self.earlier.len() });
         Ok(())
     }

@@ -59,7 +59,8 @@ fn sections(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
     }
 
     write!(out, "$EndPhysicalNames\n$Entities\n")?;
-    let (entities, bounds) = (entities(mesh), mesh.bounds());
+    let entities = entities(mesh);
+    let bounds = mesh.bounds();
     sizes(out, (0..4).map(|dimension| entities.iter().filter(|entity| entity.dimension == dimension).count()))?;
     for (tag, entity) in (1..).zip(&entities) {
         ints(out, &[tag])?;

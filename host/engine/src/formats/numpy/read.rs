@@ -61,7 +61,8 @@ impl Array {
         } else if bytes.saturating_add(offset + length) as u64 > size {
             return Err(invalid(&format!("the header claims the shape {shape:?}, but {TRUNCATED}")));
         }
-        let (big_endian, fortran) = (descr.starts_with('>'), header.contains("'fortran_order':True"));
+        let big_endian = descr.starts_with('>');
+        let fortran = header.contains("'fortran_order':True");
         let start = start + (offset + length) as u64;
         Ok(Some(Self { name, shape, scalar, big_endian, fortran, file: Mutex::new(file), start }))
     }
@@ -84,7 +85,8 @@ impl Array {
             return Ok(self.scalar.decode_all(&bytes, self.big_endian));
         }
         file.seek(SeekFrom::Start(self.start + (step * size) as u64))?;
-        let (mut reader, mut bytes) = (BufReader::new(&*file), vec![0; size]);
+        let mut reader = BufReader::new(&*file);
+        let mut bytes = vec![0; size];
         let mut values = vec![0.0; nodes * components];
         for index in 0..values.len() {
             reader.read_exact(&mut bytes)?;
@@ -184,7 +186,8 @@ impl Source for OnMesh {
         let points = self.raw.points.len();
         match self.array(field) {
             Some(array) if ![points, self.used.len()].contains(&array.sizes()[1]) => {
-                let (shape, mesh) = (&array.shape, self.mesh.display());
+                let shape = &array.shape;
+                let mesh = self.mesh.display();
                 let fault = format!("the array has the shape {shape:?}, but {mesh} has {points} nodes");
                 let cells = if array.sizes()[1] == self.raw.cells.len() { "; this looks like cell data" } else { "" };
                 Err(Error::in_file(&self.path, fault).help(format!("save it as steps × nodes [× components]{cells}")))

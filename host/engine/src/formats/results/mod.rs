@@ -239,7 +239,8 @@ impl Results {
     pub fn state(&mut self, index: usize) -> Result<Vec<f64>> {
         let (state, own) = self.read_counting(index)?;
         let Some(own) = own else { return Ok(state) };
-        let (mesh, common) = (own.mesh(), self.layout.mesh());
+        let mesh = own.mesh();
+        let common = self.layout.mesh();
         if self.deforms() && own.has_nodes_of(&self.layout) {
             self.changes.moved = self.changes.moved.max(resample::displacement(mesh, common));
             self.moved.insert(index, mesh.points.clone());

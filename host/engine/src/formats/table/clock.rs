@@ -54,7 +54,9 @@ fn date(text: &str) -> Option<[Option<i64>; 2]> {
         return None;
     }
     let [a, b, c] = [a, b, c].map(|part| part.parse::<u16>().ok().map(i64::from));
-    let (a, b, c) = (a?, b?, c?);
+    let a = a?;
+    let b = b?;
+    let c = c?;
     let days = match mark {
         _ if is_year_first => [day_number(a, b, c); 2],
         '.' => [day_number(c, b, a); 2],

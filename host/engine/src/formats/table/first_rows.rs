@@ -37,7 +37,8 @@ impl<'a> Body<'a> {
 
     /// A row's cells in the columns of values, and in the others.
     fn split<'r>(&self, row: &'r Row) -> (Vec<&'r str>, Vec<&'r str>) {
-        let (mut values, mut labels) = (Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut labels = Vec::new();
         for (column, cell) in row.cells.iter().enumerate() {
             match self.holds_values.get(column) {
                 Some(true) => values.push(cell.as_str()),

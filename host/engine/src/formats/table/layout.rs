@@ -271,7 +271,9 @@ fn may_be_mistyped_data(row: &Row, width: usize, expected: Expected) -> bool {
 ///
 /// The row in the line `first_numbers` always stays.
 fn keep_rows(data: Vec<Row>, first_numbers: usize, heading: &[Row], width: usize, remarks: &mut Remarks) -> Vec<Row> {
-    let (mut rows, mut commented, mut texts) = (Vec::new(), Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut commented = Vec::new();
+    let mut texts = Vec::new();
     for row in data {
         let first = &row.cells[0];
         if row.line == first_numbers {

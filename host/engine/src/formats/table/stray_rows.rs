@@ -44,7 +44,9 @@ pub(super) fn check(text: &str, separator: Separator, layout: &mut Layout) -> Re
             if is_split_otherwise && (fits && is_plainly_row(&row, other) || is_like_row && earlier_header.is_some()) {
                 return Err(mixed_separators(row.line, other, model.line, separator));
             }
-            if let (Some(earlier), Some(header)) = (earlier_header.filter(|_| is_like_row), layout.header_line) {
+            if let (Some(earlier), Some(header)) = (earlier_header, layout.header_line)
+                && is_like_row
+            {
                 let fault = format!("line {} is a row under the header in line {earlier}", row.line);
                 return Err(Error::input(format!("{fault}, but line {header} is another header"))
                     .help("give all rows the same columns, under one header"));
@@ -56,7 +58,8 @@ pub(super) fn check(text: &str, separator: Separator, layout: &mut Layout) -> Re
             }
         }
     }
-    for line in layout.unsplit.iter().filter(|_| model.written > 1) {
+    let unsplit = if model.written > 1 { &layout.unsplit[..] } else { &[] };
+    for line in unsplit {
         for other in SEPARATORS.into_iter().filter(|other| *other != separator) {
             let is_row = |row: &Row| has_shape_of(model, row, width) && is_plainly_row(row, other);
             if split::rows(&line.cells[0], other).iter().any(is_row) {

@@ -79,7 +79,8 @@ impl Collection {
             let untimed = if series && part[0].is_none_or(|part| part == "0") { index as f64 } else { 0.0 };
             let time: f64 = xml::number(node, "timestep")?.unwrap_or(untimed);
             // The same part at the same time again is a restart, not one more piece.
-            let (count, step) = (steps.len(), latest.get(&time.to_bits()).map(|&step: &usize| &mut steps[step]));
+            let count = steps.len();
+            let step = latest.get(&time.to_bits()).map(|&step: &usize| &mut steps[step]);
             match step.filter(|step| !series || step.1.iter().all(|other| other.0 != part)) {
                 Some(step) => step.1.push((part, xml::linked(path, name))),
                 None => {

@@ -68,7 +68,9 @@ impl Encoding {
             return stream.take(expected);
         };
         let header = words(3)?;
-        let (blocks, full, last) = (header[0], header[1], if header[2] == 0 { header[1] } else { header[2] });
+        let blocks = header[0];
+        let full = header[1];
+        let last = if header[2] == 0 { header[1] } else { header[2] };
         check(blocks.checked_sub(1).map_or(0, |others| others.saturating_mul(full).saturating_add(last)))?;
         let mut bytes = Vec::new();
         for (index, size) in words(blocks)?.into_iter().enumerate() {
@@ -123,7 +125,8 @@ impl Compressor {
 fn lzma2_chunks(stream: &[u8]) -> Option<(&[u8], usize)> {
     let chunks = stream.get(12 + 4 * (usize::from(*stream.get(12)?) + 1)..)?;
     let size = |at: usize| Some(unsigned(chunks.get(at..at + 2)?, true) as usize + 1);
-    let (mut at, mut total) = (0, 0);
+    let mut at = 0;
+    let mut total = 0;
     loop {
         match usize::from(*chunks.get(at)?) {
             0 => return Some((chunks, total)),

@@ -51,7 +51,9 @@ impl Arrays {
             ghost_points: self.ghost_points.clone(),
             ..Raw::default()
         };
-        let (nodes, mut start, mut tags) = (indices(&self.connectivity)?, 0, Vec::new());
+        let nodes = indices(&self.connectivity)?;
+        let mut start = 0;
+        let mut tags = Vec::new();
         for (cell, (&end, &code)) in self.ends.iter().zip(&self.types).enumerate() {
             let nodes = nodes.get(start..end as usize).ok_or_else(|| Error::input("the cells' offsets are damaged"))?;
             start = end as usize;

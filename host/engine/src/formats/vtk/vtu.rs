@@ -152,7 +152,8 @@ impl Vtu {
         let cells = |name, count| self.read(piece.array("Cells", Some(name))?, count);
         let cell_data = || piece.arrays.iter().filter(|array| array.section == "CellData" && array.components == 1);
         let optional = |array: Option<&Array>| array.map_or(Ok(Vec::new()), |array| self.read(array, piece.cells));
-        let (points, ends) = (self.points(piece)?, cells("offsets", piece.cells)?);
+        let points = self.points(piece)?;
+        let ends = cells("offsets", piece.cells)?;
         let arrays = Arrays {
             points,
             connectivity: cells("connectivity", ends.last().map_or(0, |&end| end as usize))?,

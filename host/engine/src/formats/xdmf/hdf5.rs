@@ -67,7 +67,8 @@ fn has_misnumbered_chunks(file: &Hdf5File, dataset: &Dataset) -> Result<bool, Fa
         shape.iter().zip(&chunk).map(|(length, &chunk)| length.div_ceil(u64::from(chunk).max(1))).collect()
     };
     // The numbers agree up to the first axis with several chunks.
-    let (present, largest) = (counts(dataset.shape()), counts(largest));
+    let present = counts(dataset.shape());
+    let largest = counts(largest);
     let mut later = present.iter().zip(&largest).skip_while(|(present, _)| **present <= 1).skip(1);
     let is_by_number = |message: &HdfMessage| {
         let HdfMessage::DataLayout(message) = message else { return false };
@@ -87,7 +88,8 @@ fn values(path: &Path, size: u64, name: &str, slab: &[u64]) -> Result<Option<Vec
     if has_misnumbered_chunks(&file, &dataset)? {
         return Ok(None);
     }
-    let (rank, mut counts) = (dataset.ndim(), dataset.shape());
+    let rank = dataset.ndim();
+    let mut counts = dataset.shape();
     let mut selection = SliceInfo::all(rank);
     if !slab.is_empty() {
         if slab.len() != 3 * rank {

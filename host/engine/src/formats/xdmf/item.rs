@@ -94,7 +94,8 @@ impl Item {
         match &self.store {
             Store::Text(text) => Scanner::new(text.as_bytes()).array(self.scalar, self.len()),
             Store::Binary { file: path, start, big_endian } => {
-                let (mut file, mut bytes) = (text::open(path)?.0, Vec::new());
+                let mut file = text::open(path)?.0;
+                let mut bytes = Vec::new();
                 let length = self.len().saturating_mul(self.scalar.size()) as u64;
                 let read = file.seek(SeekFrom::Start(*start)).and_then(|_| file.take(length).read_to_end(&mut bytes));
                 read.map_err(|error| text::unreadable(path, &error))?;

@@ -126,7 +126,8 @@ impl Part {
         let short =
             [("tri_", "triangle_"), ("quad_", "quadrilateral_"), ("tet_", "tetrahedron_"), ("hex_", "hexahedron_")];
         let name = short.iter().fold(self.topology.clone(), |name, (short, long)| name.replace(short, long));
-        let (list, mut cells) = (indices(&self.connectivity.read()?)?, Cells::default());
+        let list = indices(&self.connectivity.read()?)?;
+        let mut cells = Cells::default();
         let mut rest = &list[..];
         let mixed = name == "mixed";
         while !rest.is_empty() {

@@ -1,4 +1,8 @@
 //! One sensor's discrepancy over time: a Matérn-3/2 process, solved in linear time by a Kalman smoother.
+//!
+//! The state-space form is that of Hartikainen and Särkkä, "Kalman filtering and smoothing solutions to temporal
+//! Gaussian process regression models" (2010). The backward pass is the modified Bryson–Frazier smoother, as in
+//! Bierman, Factorization Methods for Discrete Sequential Estimation (1977).
 
 use fidelift_numerics::search::minimise;
 
@@ -24,7 +28,7 @@ struct Forecast {
     mean: [f64; 2],
     covariance: Matrix,
     /// How far the reading is from the forecast, and the variance of that.
-    surprise: Option<(f64, f64)>,
+    innovation: Option<(f64, f64)>,
 }
 
 fn apply(a: Matrix, x: [f64; 2]) -> [f64; 2] {
@@ -47,43 +51,48 @@ fn remainder(covariance: Matrix, variance: f64) -> Matrix {
 
 impl Process {
     fn filter(self, instants: &[(f64, Option<f64>)], mut visit: impl FnMut(Forecast)) {
-        let (mut mean, mut covariance) = ([0.0; 2], [[self.variance, 0.0], [0.0, self.variance]]);
+        let mut mean = [0.0; 2];
+        let mut covariance = [[self.variance, 0.0], [0.0, self.variance]];
         let mut before = instants[0].0;
         for &(time, reading) in instants {
             let h = self.rate * (time - std::mem::replace(&mut before, time));
             let transition = [[1.0 + h, h], [-h, 1.0 - h]].map(|row| row.map(|entry| entry * (-h).exp()));
-            (mean, covariance) = (apply(transition, mean), sandwich(transition, covariance));
+            mean = apply(transition, mean);
+            covariance = sandwich(transition, covariance);
             // The process noise is P∞ − A P∞ Aᵀ, with P∞ = variance · I.
             let kept = sandwich(transition, [[1.0, 0.0], [0.0, 1.0]]);
             for (i, j) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
                 covariance[i][j] += self.variance * (f64::from(i == j) - kept[i][j]);
             }
-            let surprise = reading.map(|value| (value - mean[0], covariance[0][0].max(0.0) + self.noise));
-            visit(Forecast { transition, mean, covariance, surprise });
-            if let Some((miss, variance)) = surprise {
+            let innovation = reading.map(|value| (value - mean[0], covariance[0][0].max(0.0) + self.noise));
+            visit(Forecast { transition, mean, covariance, innovation });
+            if let Some((residual, variance)) = innovation {
                 let column = covariance[0];
-                mean = [0, 1].map(|i| mean[i] + column[i] * miss / variance);
+                mean = [0, 1].map(|i| mean[i] + column[i] * residual / variance);
                 covariance = [0, 1].map(|i| [0, 1].map(|j| covariance[i][j] - column[i] * column[j] / variance));
             }
         }
     }
 
-    /// The mean and variance at each instant, given all readings (the Bryson–Frazier form, which inverts nothing).
+    /// The mean and variance at each instant, given all readings. No matrix is inverted.
     fn smooth(self, instants: &[(f64, Option<f64>)]) -> Vec<(f64, f64)> {
         let mut forecasts = Vec::with_capacity(instants.len());
         self.filter(instants, |forecast| forecasts.push(forecast));
-        let (mut pull, mut information) = ([0.0; 2], [[0.0; 2]; 2]);
+        let mut adjoint = [0.0; 2];
+        let mut information = [[0.0; 2]; 2];
         let mut smoothed = Vec::with_capacity(instants.len());
-        for Forecast { transition, mean, covariance, surprise } in forecasts.into_iter().rev() {
-            if let Some((miss, variance)) = surprise {
+        for Forecast { transition, mean, covariance, innovation } in forecasts.into_iter().rev() {
+            if let Some((residual, variance)) = innovation {
                 let back = transposed(remainder(covariance, variance));
-                (pull, information) = (apply(back, pull), sandwich(back, information));
-                pull[0] += miss / variance;
+                adjoint = apply(back, adjoint);
+                information = sandwich(back, information);
+                adjoint[0] += residual / variance;
                 information[0][0] += 1.0 / variance;
             }
             let variance = covariance[0][0] - sandwich(covariance, information)[0][0];
-            smoothed.push((mean[0] + apply(covariance, pull)[0], variance.max(FLOOR)));
-            (pull, information) = (apply(transposed(transition), pull), sandwich(transposed(transition), information));
+            smoothed.push((mean[0] + apply(covariance, adjoint)[0], variance.max(FLOOR)));
+            adjoint = apply(transposed(transition), adjoint);
+            information = sandwich(transposed(transition), information);
         }
         smoothed.reverse();
         smoothed
@@ -100,8 +109,8 @@ impl Process {
         let starts = [0.0, 2.0, 4.0].into_iter().flat_map(|rate| [-10.0, -3.0].map(|noise| [rate, 0.0, noise]));
         let cost = |point| {
             let mut cost = 0.0;
-            let of = |(miss, variance): (f64, f64)| miss * miss / variance + variance.ln();
-            process(point).filter(&thinned, |forecast| cost += forecast.surprise.map_or(0.0, of));
+            let of = |(residual, variance): (f64, f64)| residual * residual / variance + variance.ln();
+            process(point).filter(&thinned, |forecast| cost += forecast.innovation.map_or(0.0, of));
             cost
         };
         process(minimise(starts, bounds, cost).1)
@@ -148,12 +157,14 @@ mod tests {
     fn the_smoother_equals_the_dense_gaussian_process() {
         let process = Process { rate: 4.0, variance: 1.5, noise: 0.04 };
         let kernel = |a: f64, b: f64| 1.5 * (1.0 + 4.0 * (a - b).abs()) * (-4.0 * (a - b).abs()).exp();
-        let (times, values) = ([0.1, 0.3, 0.9], [1.0, -0.5, 0.25]);
+        let times = [0.1, 0.3, 0.9];
+        let values = [1.0, -0.5, 0.25];
         let matrix: Vec<f64> =
             times.iter().flat_map(|&a| times.map(|b| kernel(a, b) + 0.04 * f64::from(a == b))).collect();
-        let root = cholesky_inverse(Series::new(&matrix[..], 3)).unwrap();
-        let whiten = |row: [f64; 3]| row_products(Series::new(&row[..], 3), root.view());
-        let (cross, data) = (whiten(times.map(|time| kernel(0.5, time))), whiten(values));
+        let inverse_factor = cholesky_inverse(Series::new(&matrix[..], 3)).unwrap();
+        let whiten = |row: [f64; 3]| row_products(Series::new(&row[..], 3), inverse_factor.view());
+        let cross = whiten(times.map(|time| kernel(0.5, time)));
+        let data = whiten(values);
 
         let (mean, variance) =
             process.smooth(&[(0.1, Some(1.0)), (0.3, Some(-0.5)), (0.5, None), (0.9, Some(0.25))])[2];

@@ -126,7 +126,9 @@ impl<'a> Namer<'a> {
 }
 
 fn boundaries(plan: &Plan, draft: &Draft) -> Result<Vec<Boundary>> {
-    let (bounds, tolerance, named) = (draft.mesh.bounds(), 4.0 * plan.tolerance(), vec![false; draft.facets.len()]);
+    let bounds = draft.mesh.bounds();
+    let tolerance = 4.0 * plan.tolerance();
+    let named = vec![false; draft.facets.len()];
     let mut namer = Namer { draft, bounds, tolerance, groups: Vec::new(), named };
     namer.name_chosen(plan)?;
     namer.name(&plan.outside, namer.select(|index, facet| facet.is_outside && !namer.named[index]));

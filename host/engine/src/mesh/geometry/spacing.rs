@@ -48,7 +48,9 @@ pub fn demands(plan: &Plan) -> Result<Vec<Demand<'_>>> {
 pub fn divide(length: f64, fewest: usize, size: impl Fn(f64) -> f64) -> Vec<f64> {
     // Pairs of a fraction and ∫ ds / size up to it, in steps of half a cell.
     let mut march = vec![(0.0, 0.0)];
-    let (mut at, mut cells, mut here) = (0.0, 0.0, size(0.0));
+    let mut at = 0.0;
+    let mut cells = 0.0;
+    let mut here = size(0.0);
     while at < 1.0 {
         let next = (at + 0.5 * here / length).min(1.0);
         let there = size(next);

@@ -159,11 +159,16 @@ fn random_shapes_tile_the_square_under_them() {
         };
         let mut text = format!("size = {}\nshapes.all.rectangle = [[-3, -3], [3, 3]]\n", 0.2 + number(9));
         for shape in 0..4 {
-            let (x, y, a, b, turn) = (number(8), number(8), number(6), number(6), 150.0 * number(6));
+            let x = number(8);
+            let y = number(8);
+            let a = number(6);
+            let b = number(6);
+            let turn = 150.0 * number(6);
             text += &match (case / 2 + shape) % 3 {
                 0 => format!("shapes.s{shape}.disk = {{ centre = [{x}, {y}], radius = {a} }}\n"),
                 kind => {
-                    let (corners, round) = ([[x, y], [x + a, y + b]], f64::from(kind - 1) * a.min(b) / 2.0);
+                    let corners = [[x, y], [x + a, y + b]];
+                    let round = f64::from(kind - 1) * a.min(b) / 2.0;
                     format!(
                         "shapes.s{shape} = {{ rectangle = {corners:?}, round = {round}, rotate = {turn}, repeat = 3 }}\n"
                     )

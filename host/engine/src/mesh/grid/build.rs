@@ -54,7 +54,8 @@ pub struct Census {
 impl Census {
     /// All but the nodes.
     fn of(points: &[Point], cells: &Cells, repeats: &[(usize, usize)]) -> Self {
-        let (mut census, mut kinds) = (Self { cells: cells.len() - repeats.len(), ..Self::default() }, BTreeMap::new());
+        let mut census = Self { cells: cells.len() - repeats.len(), ..Self::default() };
+        let mut kinds = BTreeMap::new();
         for (kind, nodes) in distinct(cells, repeats) {
             census.measure += kind.shape.measure(nodes, points);
             *kinds.entry(kind).or_insert(0) += 1;
@@ -108,7 +109,8 @@ fn build(mut raw: Raw, purpose: Purpose) -> Result<Built> {
     };
     // Cells in several pieces are known as one only while their points are merged.
     let repeats_if_merged = treatment.keeps_jumps.then(|| coincident::repeated_cells(&cells, &first));
-    let (mut slits, mut jumps) = (0, 0);
+    let mut slits = 0;
+    let mut jumps = 0;
     if treatment.keeps_jumps {
         jumps = coincident::keep_all_apart(&mut first, &raw.ghost_points);
     } else if merged(&first) > 0 {
@@ -192,7 +194,8 @@ fn sort_cells(raw: &mut Raw) -> Result<(usize, Tagged, Tagged)> {
         return Err(Error::input("the file has no lines, surface cells or volume cells")
             .help("Gmsh saves only the cells of physical groups, if there are any: put the domain in one"));
     }
-    let (mut cells, mut facets) = (Tagged::default(), Tagged::default());
+    let mut cells = Tagged::default();
+    let mut facets = Tagged::default();
     cells.cells.nodes.reserve(all.nodes.len());
     for (index, (kind, nodes)) in all.iter().enumerate() {
         let place = membership.get(index);

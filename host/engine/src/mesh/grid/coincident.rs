@@ -1,5 +1,7 @@
 //! Points that share a position, and cells that share all their corners.
 
+use fidelift_numerics::sets::DisjointSets;
+
 use super::NONE;
 use crate::mesh::cells::{Cells, Point, dot, length, minus};
 
@@ -40,24 +42,14 @@ pub fn first_at_position(points: &[Point], used: &[bool]) -> Vec<u32> {
 /// A slit is meant where both copies of a point lie on named boundaries of one connected body. Copies in separate
 /// bodies are an accident of how the file was written.
 pub fn keep_slits(first: &mut [u32], cells: &Cells, on_boundary: &[bool]) -> usize {
-    let mut parent: Vec<u32> = (0..first.len() as u32).collect();
-    let root = |parent: &mut [u32], mut node: u32| {
-        while parent[node as usize] != node {
-            parent[node as usize] = parent[parent[node as usize] as usize];
-            node = parent[node as usize];
-        }
-        node
-    };
+    let mut bodies = DisjointSets::new(first.len());
     for (_, nodes) in cells.iter() {
-        for &node in &nodes[1..] {
-            let (a, b) = (root(&mut parent, nodes[0]), root(&mut parent, node));
-            parent[a.max(b) as usize] = a.min(b);
-        }
+        nodes.iter().for_each(|&node| bodies.join(node, nodes[0]));
     }
     let mut kept = 0;
     for (index, other) in (0..).zip(first) {
         let named = *other < index && on_boundary[index as usize] && on_boundary[*other as usize];
-        if named && root(&mut parent, index) == root(&mut parent, *other) {
+        if named && bodies.root(index) == bodies.root(*other) {
             *other = index;
             kept += 1;
         }

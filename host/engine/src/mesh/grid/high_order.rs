@@ -52,7 +52,8 @@ impl Subdivision {
 
 impl Pattern {
     fn of(kind: Kind, cells: &[&[u32]], points: &[Point]) -> Option<Self> {
-        let (shape, count) = (kind.shape, usize::from(kind.nodes));
+        let shape = kind.shape;
+        let count = usize::from(kind.nodes);
         if kind.is_bezier() {
             return None;
         }

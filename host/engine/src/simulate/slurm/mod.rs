@@ -145,7 +145,8 @@ impl Slurm {
         let mut sbatch = self.sbatch(folder, count, &[]);
         let (submission, _withdrawal) = Cleanup::after(|| {
             let submission = Arc::new(Running::start(&mut sbatch).map_err(refusal)?);
-            let (pending, folder) = (submission.clone(), folder.to_owned());
+            let pending = submission.clone();
+            let folder = folder.to_owned();
             Ok::<_, Error>((submission, move || withdraw(&pending, &folder)))
         })?;
         // On a busy cluster, sbatch waits for room in the queue.

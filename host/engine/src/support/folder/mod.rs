@@ -104,7 +104,8 @@ fn stage<T>(folder: &Path, is_new: bool, fill: impl FnOnce(&Path) -> Result<T>) 
     let lock = lock(&real);
     swap::recover(&real, lock.is_some()).map_err(unwritable(folder))?;
     let mut staging = TempDir::with_prefix_in(STAGING, &real).map_err(unwritable(folder))?;
-    let (abandoned, outer) = (staging.path().to_owned(), folder.to_owned());
+    let abandoned = staging.path().to_owned();
+    let outer = folder.to_owned();
     let _cleanup = Cleanup::new(move || {
         if !swap::is_under_way(&abandoned) {
             // The main thread may still be adding files.

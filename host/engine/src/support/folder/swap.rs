@@ -94,7 +94,9 @@ pub fn recover(folder: &Path, is_locked: bool) -> io::Result<()> {
             fs::remove_dir_all(&staging)?;
         }
     }
-    if let Some(hidden) = StandIn::path(folder).filter(|_| is_locked) {
+    if let Some(hidden) = StandIn::path(folder)
+        && is_locked
+    {
         let _ = fs::remove_dir_all(hidden);
     }
     Ok(())

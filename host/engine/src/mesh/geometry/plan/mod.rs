@@ -191,7 +191,8 @@ impl Plan {
         let faces = faces.collect::<Result<Vec<_>>>()?;
         let corners = selection.within.as_ref().map(|corners| numbers.points("within", corners, self.dimension));
         // A box may reach far out, to stand for a half-space.
-        let (reach, [low, high]) = (self.extent(), self.bounds);
+        let reach = self.extent();
+        let [low, high] = self.bounds;
         let near = |corner: Point| from_fn(|axis| corner[axis].clamp(low[axis] - reach, high[axis] + reach));
         let within = corners.transpose()?.map(|corners| enclose(corners.into_iter().map(near)));
         if faces.is_empty() && within.is_none() {

@@ -104,7 +104,8 @@ fn dimension(name: &str, shape: &options::Shape) -> Result<usize> {
         let error = Error::input(format!("the shape \"{name}\" has {found}")).blame_name();
         return Err(error.help(format!("give it one of {}", list(kinds.map(|kind| kind.0)))));
     };
-    let (flat, cornered) = (dimension == 2, dimension == 2 && kind != "disk");
+    let flat = dimension == 2;
+    let cornered = dimension == 2 && kind != "disk";
     let unsuited = [
         ("round", shape.round.is_some() && !cornered, kind),
         ("corners", shape.corners.is_some() && !cornered, kind),

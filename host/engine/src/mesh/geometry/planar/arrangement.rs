@@ -88,7 +88,8 @@ fn joints(plan: &Plan) -> Result<Joints> {
 
 /// Cuts all outlines at the joints. Stretches that coincide become one piece.
 fn cut(plan: &Plan, joints: &mut Joints) -> Result<Vec<Piece>> {
-    let (points, tolerance) = (joints.points.clone(), joints.tolerance);
+    let points = joints.points.clone();
+    let tolerance = joints.tolerance;
     let dots = lines(points.iter().map(|point| [point.point(); 2]));
     let locator = Locator::new(&dots);
     let (mut pieces, mut between) = (Vec::<Piece>::new(), HashMap::<[usize; 2], Vec<usize>>::new());
@@ -131,9 +132,11 @@ impl Arrangement {
         let mut joints = joints(plan)?;
         let mut pieces = cut(plan, &mut joints)?;
         let boxes = lines(plan.bodies.iter().map(|body| body.bounds));
-        let (locator, mut effects) = (Locator::new(&boxes), Effects::new(plan));
+        let locator = Locator::new(&boxes);
+        let mut effects = Effects::new(plan);
         for piece in &mut pieces {
-            let (middle, mut around) = (piece.curve.at(0.5), Vec::new());
+            let middle = piece.curve.at(0.5);
+            let mut around = Vec::new();
             locator.within(middle.around(0.0), |body| {
                 if piece.bodies.iter().all(|own| own.0 != body) && plan.bodies[body].contains(middle) {
                     around.push(body);

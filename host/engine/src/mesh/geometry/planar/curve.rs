@@ -51,7 +51,9 @@ impl Curve {
 
     pub fn distance(&self, point: Vector) -> f64 {
         let Some(centre) = self.centre else { return self.at(self.fraction(point)).distance(point) };
-        let (from, to, ray) = (self.from - centre, self.to - centre, point - centre);
+        let from = self.from - centre;
+        let to = self.to - centre;
+        let ray = point - centre;
         if from.cross(ray) * from.cross(to) >= 0.0 && ray.cross(to) * from.cross(to) >= 0.0 {
             (ray.length() - from.length()).abs()
         } else {
@@ -60,7 +62,8 @@ impl Curve {
     }
 
     pub fn bounds(&self, margin: f64) -> Bounds {
-        let (mut low, mut high) = (self.from, self.from);
+        let mut low = self.from;
+        let mut high = self.from;
         let poles = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]]
             .into_iter()
             .filter_map(|[x, y]| Some(self.at(self.fraction(self.centre? + Vector { x, y } * self.radius()))));
@@ -105,7 +108,8 @@ impl Curve {
             }
             (Some(a), Some(b)) if a.distance(b) <= tolerance => Vec::new(),
             (Some(a), Some(b)) => {
-                let (apart, towards) = (a.distance(b), (b - a).unit());
+                let apart = a.distance(b);
+                let towards = (b - a).unit();
                 let offset = (apart * apart + self.radius().powi(2) - other.radius().powi(2)) / (2.0 * apart);
                 chord(a + towards * offset, towards.left(), self.radius(), offset)
             }

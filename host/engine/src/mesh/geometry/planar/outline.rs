@@ -44,7 +44,8 @@ impl Outline {
     /// `None` if the corners lie on one line. `radii` and the sides' numbers repeat along a chain.
     pub fn polygon(points: &[Point], radii: &[f64]) -> Result<Option<Self>> {
         let [low, high] = enclose(points.iter().copied()).map(Vector::of);
-        let (extent, at) = (low.distance(high), |index: usize| Vector::of(points[index % points.len()]));
+        let extent = low.distance(high);
+        let at = |index: usize| Vector::of(points[index % points.len()]);
         // A corner may be given twice, as when the first closes the list.
         let kept: Vec<usize> = (0..points.len()).filter(|&k| at(k).distance(at(k + 1)) > TOLERANCE * extent).collect();
         let is_off_line =
@@ -60,7 +61,8 @@ impl Outline {
         let mut curves = Vec::new();
         for (k, &first) in kept.iter().enumerate() {
             let (start, end) = (corner(k), corner(k + 1));
-            let (side, length) = (start.number, at(first).distance(at(first + 1)));
+            let side = start.number;
+            let length = at(first).distance(at(first + 1));
             let straight = length - start.setback - end.setback;
             if straight < -TOLERANCE * extent {
                 let most = radii[side].max(radii[end.number]) * length / (start.setback + end.setback);

@@ -52,7 +52,8 @@ impl<'a> Triangles<'a> {
         let Seeds { nodes, edges } = seeds;
         let places: Vec<Vector> =
             nodes.iter().take_while(|it| !matches!(it.home, Home::Region(_))).map(|it| it.at).collect();
-        let (count, mut conflict) = (nodes.len(), None);
+        let count = nodes.len();
+        let mut conflict = None;
         let constraints = edges.iter().map(|edge| edge.0).collect();
         let cdt =
             ConstrainedDelaunayTriangulation::try_bulk_load_cdt(nodes, constraints, |ends| conflict = Some(ends[0]))
@@ -68,7 +69,9 @@ impl<'a> Triangles<'a> {
         for (index, piece) in arrangement.pieces.iter().enumerate() {
             piece.ends.iter().for_each(|&joint| meeting[joint].push(index));
         }
-        let (field, edges, shortest) = (sizing.field(), edges.into_iter().collect(), 10.0 * plan.tolerance());
+        let field = sizing.field();
+        let edges = edges.into_iter().collect();
+        let shortest = 10.0 * plan.tolerance();
         let most_nodes = (2.0 * sizing.nodes + MOST_UNFORESEEN) as usize;
         Ok(Self { cdt, arrangement, field, edges, meeting, shortest, most_nodes })
     }
@@ -117,7 +120,8 @@ impl<'a> Triangles<'a> {
         let nodes = edges.map(|edge| *edge.from().data());
         let (u, v) = (nodes[1].at - nodes[0].at, nodes[2].at - nodes[0].at);
         let offset = (u.left() * v.dot(v) - v.left() * u.dot(u)) * (0.5 / u.cross(v));
-        let (radius, size) = (offset.length(), (nodes[0].size + nodes[1].size + nodes[2].size) / 3.0);
+        let radius = offset.length();
+        let size = (nodes[0].size + nodes[1].size + nodes[2].size) / 3.0;
         let lengths = [u.length(), (v - u).length(), v.length()];
         let least = (0..3).min_by(|&a, &b| lengths[a].total_cmp(&lengths[b]))?;
         let (next, previous) = ((least + 1) % 3, (least + 2) % 3);
@@ -158,7 +162,8 @@ impl<'a> Triangles<'a> {
     fn middle(&self, edge: FixedDirectedEdgeHandle, piece: usize) -> Vector {
         let edge = self.cdt.directed_edge(edge);
         let [from, to] = edge.vertices().map(|vertex| *vertex.data());
-        let (foot, curve) = ((from.at + to.at) * 0.5, self.arrangement.pieces[piece].curve);
+        let foot = (from.at + to.at) * 0.5;
+        let curve = self.arrangement.pieces[piece].curve;
         let Some(centre) = curve.centre else { return foot };
         let middle = Node::new(Curve { from: from.at, to: to.at, ..curve }.at(0.5), 0.0, from.home);
         let bulge = if (to.at - from.at).cross(middle.at - foot) > 0.0 { edge } else { edge.rev() };

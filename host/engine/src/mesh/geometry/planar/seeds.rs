@@ -52,7 +52,8 @@ pub struct Seeds {
 
 impl Seeds {
     pub fn new(plan: &Plan, arrangement: &Arrangement, sizing: &Sizing) -> Self {
-        let (mut seeds, field) = (Self { nodes: Vec::new(), edges: Vec::new() }, sizing.field());
+        let mut seeds = Self { nodes: Vec::new(), edges: Vec::new() };
+        let field = sizing.field();
         seeds.trace(arrangement, &field);
         // Each round halves the chords at fault, so these reach down to the tolerance.
         for _ in 0..20 {
@@ -84,7 +85,8 @@ impl Seeds {
                     .get_or_insert_with(|| self.add(arrangement.joints[joint], Home::Joint(joint as u32), field))
             });
             // One chord alone could fall on another piece with the same ends.
-            let (curve, fewest) = (piece.curve, if piece.curve.centre.is_some() { 2 } else { 1 });
+            let curve = piece.curve;
+            let fewest = if piece.curve.centre.is_some() { 2 } else { 1 };
             for fraction in divide(curve.length(), fewest, |fraction| field.size(curve.at(fraction))) {
                 let node = self.add(curve.at(fraction), Home::Piece(index as u32), field);
                 self.edges.push(([std::mem::replace(&mut last, node), node], index));
@@ -102,11 +104,14 @@ impl Seeds {
         };
         let curves: Vec<Curve> = self.edges.iter().map(curve).collect();
         let boxes = lines(curves.iter().map(|curve| curve.bounds(0.0)));
-        let (locator, before) = (Locator::new(&boxes), self.edges.len());
+        let locator = Locator::new(&boxes);
+        let before = self.edges.len();
         for (index, arc) in curves.iter().enumerate() {
             let Some(centre) = arc.centre else { continue };
-            let (middle, foot) = (arc.at(0.5), (arc.from + arc.to) * 0.5);
-            let (bulge, sag) = ((middle - centre).unit(), middle.distance(foot));
+            let middle = arc.at(0.5);
+            let foot = (arc.from + arc.to) * 0.5;
+            let bulge = (middle - centre).unit();
+            let sag = middle.distance(foot);
             let intrudes = |point: Vector| {
                 let is_end = point == arc.from || point == arc.to;
                 !is_end && point.distance(centre) < arc.radius() && (point - foot).dot(bulge) > -0.1 * sag
@@ -145,7 +150,8 @@ impl Lattice<'_> {
     /// Adds the nodes of a square of `width` columns and rows. A square that is all in or all out needs one test.
     fn sow(&self, [column, row]: [i64; 2], width: i64, nodes: &mut Vec<Node>) {
         let (first, last) = (self.point(column, row), self.point(column + width - 1, row + width - 1));
-        let (centre, radius) = ((first + last) * 0.5, first.distance(last) / 2.0);
+        let centre = (first + last) * 0.5;
+        let radius = first.distance(last) / 2.0;
         let depth = self.field.depth(centre, self.size, radius + self.size);
         if depth < -radius {
             return;

@@ -61,7 +61,8 @@ pub struct Field<'a> {
 
 impl<'a> Sizing<'a> {
     pub fn new(plan: &'a Plan, arrangement: &Arrangement) -> Result<Self> {
-        let (demands, whole) = (spacing::demands(plan)?, arrangement.area());
+        let demands = spacing::demands(plan)?;
+        let whole = arrangement.area();
         let perimeter = |curves: &mut dyn Iterator<Item = &Curve>| curves.map(Curve::length).sum::<f64>();
         let nodes = demands.iter().map(|demand| {
             let (area, edge) = match demand.place {
@@ -109,7 +110,8 @@ impl<'a> Sizing<'a> {
 
 impl Field<'_> {
     pub fn size(&self, point: Vector) -> f64 {
-        let (mut least, grading) = (f64::INFINITY, self.sizing.grading);
+        let mut least = f64::INFINITY;
+        let grading = self.sizing.grading;
         self.locator.within(point.around(0.0), |index| {
             let (source, size, bounds) = &self.sizing.sources[index];
             if size + grading * point.gap(bounds) < least {
@@ -122,7 +124,8 @@ impl Field<'_> {
     /// How deep `point` lies in the zone where the size is `level`; negative outside. It is cut off at
     /// `±reach`, and changes no faster than `point` does.
     pub fn depth(&self, point: Vector, level: f64, reach: f64) -> f64 {
-        let (mut inside, mut clear) = (-reach, reach);
+        let mut inside = -reach;
+        let mut clear = reach;
         self.locator.within(point.around(reach), |index| {
             let (source, size, _) = &self.sizing.sources[index];
             if *size == level {

@@ -57,7 +57,8 @@ impl Axis {
         let mut powers: Vec<f64> = values.filter(|&value| value > 1e-300).map(f64::log10).collect();
         powers.sort_by(f64::total_cmp);
         // A few values near zero, as when a run starts from rest, should not squeeze the others.
-        let (high, usual) = ((powers.last()? + 1e-9).ceil(), powers[powers.len() / 25]);
+        let high = (powers.last()? + 1e-9).ceil();
+        let usual = powers[powers.len() / 25];
         let low = powers[0].max(usual - 1.0).floor().clamp(high - DECADES, high - 1.0);
         let stride = if high - low > 6.0 { 2 } else { 1 };
         let factors: &[f64] = if high - low > 2.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };

@@ -116,7 +116,9 @@ impl<'a> Chart<'a> {
 
     /// The legend's marks, its words, and where it ends.
     fn legend(&self) -> (String, String, f64) {
-        let (mut marks, mut words, [mut x, mut y]) = (String::new(), String::new(), [4.0, 36.0]);
+        let mut marks = String::new();
+        let mut words = String::new();
+        let [mut x, mut y] = [4.0, 36.0];
         for trace in self.traces.iter().filter(|trace| !trace.label.is_empty()) {
             let width = 38.0 + 0.88 * LETTER * trace.label.chars().count() as f64;
             if x + width > WIDTH + 10.0 {
@@ -141,11 +143,14 @@ impl<'a> Chart<'a> {
         let values =
             |axis: usize| self.traces.iter().flat_map(move |trace| trace.points.iter().map(move |it| it[axis]));
         let (mut marks, mut words, legend_end) = self.legend();
-        let (top, bottom) = (legend_end + 20.0, HEIGHT - 42.0);
+        let top = legend_end + 20.0;
+        let bottom = HEIGHT - 42.0;
         let logarithmic = self.is_logarithmic.then(|| Axis::logarithmic(values(1), [bottom, top])).flatten();
         let y = logarithmic.unwrap_or_else(|| Axis::linear(values(1), [bottom, top], true, 0.0));
         let widest = y.ticks.iter().map(|tick| tick.1.chars().count()).max()?;
-        let (left, right, is_time) = (30.0 + LETTER * widest as f64, WIDTH - 18.0, self.x_label == "time");
+        let left = 30.0 + LETTER * widest as f64;
+        let right = WIDTH - 18.0;
+        let is_time = self.x_label == "time";
         let x = Axis::linear(values(0), [left, right], false, if is_time { 0.0 } else { 1.0 });
 
         let mut grid = String::new();
@@ -166,7 +171,9 @@ impl<'a> Chart<'a> {
             let shown = trace.points.iter().filter(|point| y.can_show(point[1]));
             marks += &trace.draw(&shown.map(|point| [x.pixel(point[0]), y.pixel(point[1])]).collect::<Vec<_>>());
         }
-        if let Some((from, to)) = values(0).reduce(f64::min).zip(values(0).reduce(f64::max)).filter(|_| is_time) {
+        if let Some((from, to)) = values(0).reduce(f64::min).zip(values(0).reduce(f64::max))
+            && is_time
+        {
             marks +=
                 &format!(r#"<path class="cursor" d="M0 {top}V{bottom}" data-scale="{from:e} {to:e} {left} {right}"/>"#);
         }

@@ -83,7 +83,8 @@ impl Panel {
         let frame = |&step: &usize| {
             let values = self.values(page, step, nodes)?;
             let (low, high) = values.iter().fold((f64::MAX, f64::MIN), |(low, high), &it| (low.min(it), high.max(it)));
-            let (start, scale) = (levels.len(), f64::from(u16::MAX) / (high - low));
+            let start = levels.len();
+            let scale = f64::from(u16::MAX) / (high - low);
             levels.extend(values.iter().map(|value| ((value - low) * scale + 0.5) as u16));
             Some(json!([low, high, start]))
         };
@@ -140,7 +141,8 @@ fn caption(page: &Page, frames: usize, nodes: usize) -> String {
 }
 
 pub fn viewer(page: &Page) -> String {
-    let (sketch, panels) = (Sketch::new(page.mesh), panels(page));
+    let sketch = Sketch::new(page.mesh);
+    let panels = panels(page);
     let frames = page.frames((MOST_VALUES / (panels.len() * sketch.nodes.len()).max(1)).clamp(2, MOST_FRAMES));
     // Offsets from the first node keep their digits in single precision.
     let origin = sketch.points[0];
@@ -161,6 +163,7 @@ pub fn viewer(page: &Page) -> String {
         "panels": panels.iter().map(|panel| panel.pack(page, &frames, &sketch.nodes)).collect::<Vec<_>>(),
     });
     // The data holds no text of the user's, so nothing in it can end the script.
-    let (controls, caption) = (include_str!("../assets/viewer.html"), caption(page, frames.len(), sketch.nodes.len()));
+    let controls = include_str!("../assets/viewer.html");
+    let caption = caption(page, frames.len(), sketch.nodes.len());
     format!("{controls}{caption}<script id=\"data\" type=\"application/json\">{data}</script>\n")
 }

@@ -22,7 +22,8 @@ pub struct Sketch {
 
 fn facets(mesh: &Mesh) -> Vec<u32> {
     let mut regions = vec![0; mesh.cell_count()];
-    for (index, region) in (1u32..).zip(&mesh.regions).filter(|_| mesh.dimension == 2) {
+    let outlined = if mesh.dimension == 2 { &mesh.regions[..] } else { &[] };
+    for (index, region) in (1u32..).zip(outlined) {
         region.cells.iter().for_each(|&cell| regions[cell as usize] = index);
     }
     let mut all: Vec<([u32; 3], u32)> = Vec::new();
@@ -47,7 +48,8 @@ fn unroll(mesh: &Mesh, ends: &[u32]) -> Vec<[f64; 3]> {
         links[cell[0] as usize].push((cell[1] as usize, length));
         links[cell[1] as usize].push((cell[0] as usize, length));
     }
-    let (mut distances, mut farthest) = (vec![None; mesh.node_count()], 0.0f64);
+    let mut distances = vec![None; mesh.node_count()];
+    let mut farthest = 0.0f64;
     for start in ends.iter().map(|&end| end as usize).chain(0..mesh.node_count()) {
         let mut open = vec![(start, farthest)];
         while let Some((node, distance)) = open.pop() {
@@ -88,7 +90,9 @@ fn renumber(simplices: &[u32], corners: usize, indices: &[usize]) -> Vec<u16> {
 
 impl Sketch {
     pub fn new(mesh: &Mesh) -> Self {
-        let (dimension, [low, high], facets) = (mesh.dimension, mesh.bounds(), facets(mesh));
+        let dimension = mesh.dimension;
+        let [low, high] = mesh.bounds();
+        let facets = facets(mesh);
         let extent = (0..3).map(|axis| high[axis] - low[axis]).fold(0.0, f64::max);
         let is_unrolled = dimension == 1 && (0..3).filter(|&axis| high[axis] - low[axis] > 1e-6 * extent).count() > 1;
         let points = if is_unrolled { unroll(mesh, &facets) } else { mesh.points.clone() };
