@@ -24,6 +24,12 @@ fn warnings(report: &Value) -> String {
     report["warnings"].to_string()
 }
 
+/// The estimate's promise, which holds whatever the documented figures are.
+fn assert_honest(report: &Value) {
+    let (truth, estimated) = (error(report, "discrepancy"), error(report, "estimated"));
+    assert!(truth <= 3.0 * estimated && estimated <= 30.0 * truth, "{}: {}", report["case"], report["errors"]);
+}
+
 fn is_near(found: f64, expected: f64) -> bool {
     (expected / MARGIN..=expected * MARGIN).contains(&found)
 }
@@ -52,9 +58,13 @@ fn assert_as_documented(report: &Value, heading: &str, row: &str) {
 #[test]
 fn the_papers_problems_have_their_documented_errors() {
     let sandbox = Sandbox::default();
-    for name in ["heat-sink", "quadrupole", "cavity"] {
+    for (name, percent) in [("heat-sink", 0.0027), ("quadrupole", 0.06), ("cavity", 0.002)] {
         let report = run(&sandbox, name, &[]);
         assert_as_documented(&report, "One run", name);
+        assert!(100.0 * error(&report, "discrepancy") <= percent, "{name}: {}", report["errors"]);
+        assert_honest(&report);
+        // The cavity's band holds 90 %, of an error so small that the processor's rounding moves that share.
+        assert!(report["band"].as_f64().unwrap() > 0.85, "{name}: {}", report["band"]);
         assert_eq!(warnings(&report), "[]");
     }
 }
@@ -65,6 +75,7 @@ fn on_unrelated_problems_the_choice_is_near_the_best() {
     for name in ["laser", "thermostat", "drum", "busbar"] {
         let report = run(&sandbox, name, &[]);
         assert_as_documented(&report, "One run", name);
+        assert_honest(&report);
         let chosen = error(&report, "discrepancy");
         assert!(chosen <= error(&report, "interpolation"), "{name}");
         // The straight lines are scored above, and the splines of the state only matter for another excitation.
@@ -79,6 +90,7 @@ fn ten_planned_snapshots_beat_the_paper() {
     let report = run(&Sandbox::default(), "heat-sink", &["high.snapshots={plan=10}"]);
     assert_eq!(report["snapshots"].as_array().unwrap().len(), 10);
     assert_as_documented(&report, "Planned snapshots", "heat-sink");
+    assert_honest(&report);
 }
 
 #[test]
@@ -157,11 +169,18 @@ fn distance_to_runs(parameters: &Value, training: &Value) -> f64 {
     others.map(distance).fold(f64::INFINITY, f64::min)
 }
 
-fn check_family(name: &str) {
+fn check_family(name: &str, percent: f64) {
     let report = Sandbox::default().succeed(&["run", &case(name), "--out", "out"], &[]);
     assert_as_documented(&report, "Families", name);
+    assert!(100.0 * error(&report, "corrected") <= percent, "{name}: {}", report["errors"]);
+    assert!(error(&report, "discrepancy") <= 3.0 * error(&report, "estimated"), "{name}: {}", report["errors"]);
     assert_eq!(report["learning"]["runs"].as_array().unwrap().len(), 12);
 
+    for (parameter, range) in report["training"]["ranges"].as_object().unwrap() {
+        let [low, high] = [0, 1].map(|end| range[end].as_f64().unwrap());
+        let advised = report["learning"]["next_run"]["parameters"][parameter].as_f64().unwrap();
+        assert!((advised - (low + high) / 2.0).abs() <= 0.51 * (high - low), "{name}: {parameter} = {advised}");
+    }
     // The advised run fills a hole: it is further from its neighbour than the average run is.
     let training = &report["training"];
     let usual =
@@ -172,22 +191,22 @@ fn check_family(name: &str) {
 
 #[test]
 fn the_heat_sink_family_corrects_an_unseen_run() {
-    check_family("heat-sink/family.toml");
+    check_family("heat-sink/family.toml", 0.001);
 }
 
 #[test]
 fn the_nonlinear_family_corrects_an_unseen_run() {
-    check_family("heat-sink/nonlinear-family.toml");
+    check_family("heat-sink/nonlinear-family.toml", 0.1);
 }
 
 #[test]
 fn the_quadrupole_family_corrects_an_unseen_run() {
-    check_family("quadrupole/family.toml");
+    check_family("quadrupole/family.toml", 0.001);
 }
 
 #[test]
 fn the_cavity_family_corrects_an_unseen_run() {
-    check_family("cavity/family.toml");
+    check_family("cavity/family.toml", 0.3);
 }
 
 #[test]
