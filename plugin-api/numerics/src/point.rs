@@ -36,3 +36,8 @@ pub fn length(a: Point) -> f64 {
 pub fn distance(a: Point, b: Point) -> f64 {
     length(minus(a, b))
 }
+
+/// The longest side of the box between two corners.
+pub fn longest_side([low, high]: [Point; 2]) -> f64 {
+    minus(high, low).into_iter().fold(0.0, f64::max)
+}

@@ -36,6 +36,11 @@ pub fn norm(values: &[f64]) -> f64 {
     sum_of_squares(values).sqrt()
 }
 
+/// max |xᵢ|, without any NaN; 0 of no values.
+pub fn largest_magnitude(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| value.abs().max(largest))
+}
+
 /// The arithmetic mean; 0 of no values.
 pub fn mean(values: &[f64]) -> f64 {
     if values.is_empty() { 0.0 } else { values.iter().sum::<f64>() / values.len() as f64 }

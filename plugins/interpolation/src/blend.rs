@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 
 use fidelift_numerics::dense;
+use fidelift_numerics::vector::add_scaled;
 use fidelift_plugin::{Error, Example, Result, Run, Series, Summary, Trained, Training};
 
 use crate::radial::Radial;
@@ -61,7 +62,7 @@ impl Family {
 fn track(example: &Example, of_state: bool) -> Track {
     let mut values = example.targets.mean().owned();
     if of_state {
-        add(values.values_mut(), 1.0, example.run.baseline.values());
+        add_scaled(values.values_mut(), 1.0, example.run.baseline.values());
     }
     Track { times: example.run.times.to_vec(), values }
 }
@@ -82,15 +83,11 @@ fn leave_out(examples: &[Example], radial: &Radial, tracks: &[Track], of_state: 
         let weights = radial.weights_without(index)?;
         let mut blended = dense::product(Series::new(&weights[..], weights.len()), runs.view()).into_values();
         if of_state {
-            add(&mut blended, -1.0, example.run.baseline.select(example.snapshots.steps).values());
+            add_scaled(&mut blended, -1.0, example.run.baseline.select(example.snapshots.steps).values());
         }
         held_out.extend(blended);
     }
     Some(Series::new(held_out, width))
-}
-
-fn add(values: &mut [f64], factor: f64, other: &[f64]) {
-    values.iter_mut().zip(other).for_each(|(value, other)| *value += factor * other);
 }
 
 impl Trained for Family {
@@ -153,7 +150,7 @@ impl Trained for Blend {
         }
         let mut out = dense::product(reduced.view(), self.basis.view());
         if self.of_state {
-            add(out.values_mut(), -1.0, run.baseline.values());
+            add_scaled(out.values_mut(), -1.0, run.baseline.values());
         }
         Ok(out)
     }

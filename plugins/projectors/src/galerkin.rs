@@ -1,6 +1,6 @@
 //! The L2 projection: `M y = B x`, with both matrices integrated over the overlap.
 
-use fidelift_numerics::vector::dot;
+use fidelift_numerics::vector::{dot, largest_magnitude};
 use fidelift_plugin::{Coverage, Error, Operator, Plugin, Projector, Result, Transfer};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -77,7 +77,7 @@ impl Operator for Projection {
         let fill = |values: &mut [f64]| self.filled.iter().zip(&nearest).for_each(|(&node, &it)| values[node] = it);
         let mut target = vec![0.0; load.len()];
         fill(&mut target);
-        let unit = largest(source);
+        let unit = largest_magnitude(source);
         if unit.is_normal() {
             let residual = load.iter().zip(self.mass.times(&target)).map(|(load, known)| (load - known) / unit);
             let change = self.solve(residual.collect())?;
@@ -101,7 +101,7 @@ impl Projection {
         let (mut previous, mut left) = (f64::INFINITY, f64::INFINITY);
         for _ in 0..MOST_ITERATIONS {
             let scaled: Vec<f64> = residual.iter().zip(&self.scales).map(|(value, scale)| value * scale).collect();
-            left = largest(&scaled);
+            left = largest_magnitude(&scaled);
             if left <= RESIDUALS[0] {
                 break;
             }
@@ -119,8 +119,4 @@ impl Projection {
         Err(Error::failed("the projection does not converge, as the meshes overlap only in slivers")
             .help("use the projector \"nodal\""))
     }
-}
-
-fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, value| value.abs().max(most))
 }

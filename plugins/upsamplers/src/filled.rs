@@ -1,5 +1,6 @@
 //! A curve through the snapshots, read at every step.
 
+use fidelift_numerics::vector::add_scaled;
 use fidelift_plugin::{Result, Run, Series, SeriesView, Snapshots, Targets};
 
 use crate::Of;
@@ -21,7 +22,7 @@ impl Filled {
         let knots: Vec<f64> = steps.iter().map(|&step| run.times[step]).collect();
         let mut values = known.owned();
         if of == Of::State {
-            values.rows_mut().zip(steps).for_each(|(row, &step)| add(row, 1.0, run.baseline.row(step)));
+            values.rows_mut().zip(steps).for_each(|(row, &step)| add_scaled(row, 1.0, run.baseline.row(step)));
         }
         let fitted = curve.through(&knots, values.view());
         let mut mean = Series::zeros(run.times.len(), known.width());
@@ -32,7 +33,7 @@ impl Filled {
                 Err(at) => {
                     fitted.read(at - 1, run.times[step], row);
                     if of == Of::State {
-                        add(row, -1.0, run.baseline.row(step));
+                        add_scaled(row, -1.0, run.baseline.row(step));
                     }
                 }
             }
@@ -49,8 +50,8 @@ impl Filled {
         let values = self.values.select(&kept);
         self.curve.through(&knots, values.view()).read(left_out - first - 1, self.knots[left_out], out);
         // The curve's miss is the discrepancy's miss, whichever quantity it runs through.
-        add(out, -1.0, self.values.row(left_out));
-        add(out, 1.0, self.mean.row(self.steps[left_out]));
+        add_scaled(out, -1.0, self.values.row(left_out));
+        add_scaled(out, 1.0, self.mean.row(self.steps[left_out]));
     }
 }
 
@@ -74,8 +75,4 @@ impl Targets for Filled {
         }
         Ok(Some(held_out))
     }
-}
-
-fn add(row: &mut [f64], factor: f64, other: &[f64]) {
-    row.iter_mut().zip(other).for_each(|(value, other)| *value += factor * other);
 }

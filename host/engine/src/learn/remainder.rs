@@ -5,7 +5,7 @@
 //! regression on the projected and the coarse state, and kept only if that helps under cross-validation.
 
 use fidelift_numerics::ridge::RidgeWithIntercept;
-use fidelift_numerics::vector::dot;
+use fidelift_numerics::vector::{dot, largest_magnitude};
 use fidelift_plugin::{Result, Series};
 
 use super::Sample;
@@ -75,7 +75,7 @@ pub fn fit(samples: &[Sample], remainders: &Series, estimated: Option<f64>) -> R
         let Some((_, ridge)) = best.filter(|(error, _)| *error < WORTHWHILE * total(remainders)) else { continue };
         let values = column(remainders);
         let (weights, offset) = regression.solve(&values, ridge);
-        let rounding = 1e-9 * values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        let rounding = 1e-9 * largest_magnitude(&values);
         let starts_exact =
             rows_at_step_0.len() == samples.len() && rows_at_step_0.iter().all(|&row| values[row].abs() <= rounding);
         if offset.is_finite() {

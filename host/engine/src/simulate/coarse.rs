@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use fidelift_numerics::vector::largest_magnitude;
 use fidelift_plugin::{Result, Series, Summary};
 
 use super::for_each_step;
@@ -39,7 +40,7 @@ pub fn with_width(states: Series, nodes: usize, width: usize) -> Option<Series> 
     if given == 1 || given.max(wanted) != 3 {
         return None;
     }
-    let largest = states.values().iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    let largest = largest_magnitude(states.values());
     let vectors = states.values().chunks(given);
     if vectors.clone().flat_map(|vector| vector.iter().skip(wanted)).any(|value| value.abs() > 1e-12 * largest) {
         return None;

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use fidelift_fem::{Location, Locator, cell_measure};
+use fidelift_numerics::point::longest_side;
 use fidelift_plugin::Mesh;
 
 use crate::mesh::cells::{length, minus};
@@ -42,7 +43,7 @@ pub struct Interpolated {
 /// The state at the nodes of `target`. A node outside takes the nearest value.
 pub fn interpolate(mesh: &Mesh, state: &[f64], target: &Mesh) -> Interpolated {
     let locations = Locator::new(mesh).nodes_of(target);
-    let size = size(mesh);
+    let size = longest_side(mesh.bounds());
     Interpolated {
         state: locations.iter().flat_map(|location| sample(mesh, state, location)).collect(),
         distances: locations.iter().map(|location| location.distance / size).collect(),
@@ -52,7 +53,7 @@ pub fn interpolate(mesh: &Mesh, state: &[f64], target: &Mesh) -> Interpolated {
 /// Whether neither mesh has a node outside the other.
 pub fn is_same_domain(a: &Mesh, b: &Mesh) -> bool {
     let contains = |mesh: &Mesh, other: &Mesh| {
-        let slack = SAME_DOMAIN * size(mesh);
+        let slack = SAME_DOMAIN * longest_side(mesh.bounds());
         Locator::new(mesh).nodes_of(other).iter().all(|location| location.distance <= slack)
     };
     contains(a, b) && contains(b, a)
@@ -65,18 +66,13 @@ pub fn has_moved_rigidly(mesh: &Mesh, start: &Mesh) -> bool {
         (now - before).abs() <= RIGID_STRAIN * before
     };
     let keeps_shape = |cell: &[u32]| cell.iter().all(|&a| cell.iter().all(|&b| a >= b || keeps_length(a, b)));
-    displacement(mesh, start) > SAME_BODY * size(start) && start.cells.chunks(start.dimension + 1).all(keeps_shape)
+    displacement(mesh, start) > SAME_BODY * longest_side(start.bounds())
+        && start.cells.chunks(start.dimension + 1).all(keeps_shape)
 }
 
 /// The farthest that a node lies from its place in `start`.
 pub fn displacement(mesh: &Mesh, start: &Mesh) -> f64 {
     mesh.points.iter().zip(&start.points).map(|(a, b)| length(minus(*a, *b))).fold(0.0, f64::max)
-}
-
-/// The longest side of the bounding box.
-fn size(mesh: &Mesh) -> f64 {
-    let [low, high] = mesh.bounds();
-    (0..3).map(|axis| high[axis] - low[axis]).fold(0.0, f64::max)
 }
 
 /// The length, area or volume of a mesh.

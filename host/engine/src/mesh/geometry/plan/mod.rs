@@ -5,6 +5,8 @@ mod shape;
 use std::array::from_fn;
 
 use fidelift_fem::Scope;
+use fidelift_numerics::point::longest_side;
+use fidelift_numerics::vector::largest_magnitude;
 use fidelift_plugin::{Error, Quantity, Result, list};
 
 use super::options::{self, Geometry};
@@ -84,11 +86,6 @@ fn find_side(word: &str, known: &[&str]) -> Result<usize> {
 
 pub fn enclose(points: impl IntoIterator<Item = Point>) -> Bounds {
     fidelift_plugin::Mesh::new(1, points.into_iter().collect(), Vec::new()).bounds()
-}
-
-/// The longest side of a box.
-fn extent([low, high]: Bounds) -> f64 {
-    (0..3).map(|axis| high[axis] - low[axis]).fold(0.0, f64::max)
 }
 
 /// Evaluates the quantities at the keys of a table.
@@ -207,10 +204,10 @@ impl Plan {
     fn check_scales(&self) -> Result<()> {
         let whole = self.extent();
         for body in &self.bodies {
-            let farthest = body.bounds.as_flattened().iter().fold(0.0, |most, value| value.abs().max(most));
+            let farthest = largest_magnitude(body.bounds.as_flattened());
             let (fault, help) = if !(1e-15..=1e15).contains(&whole) {
                 (format!("is part of a geometry {whole:.1e} wide"), "choose a unit that makes it 1e-15 to 1e15 wide")
-            } else if extent(body.bounds) < RESOLUTION * whole {
+            } else if longest_side(body.bounds) < RESOLUTION * whole {
                 ("is too small beside the others".to_owned(), "keep it above 1e-7 of the whole, or omit it")
             } else if farthest > 1e6 * whole {
                 ("lies too far from the origin for its size".to_owned(), "move the origin near the geometry")
@@ -223,7 +220,7 @@ impl Plan {
     }
 
     pub fn extent(&self) -> f64 {
-        extent(self.bounds)
+        longest_side(self.bounds)
     }
 
     pub fn tolerance(&self) -> f64 {

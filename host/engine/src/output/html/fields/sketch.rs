@@ -3,6 +3,7 @@
 use std::array::from_fn;
 use std::collections::HashMap;
 
+use fidelift_numerics::point::longest_side;
 use fidelift_plugin::Mesh;
 
 /// The most nodes on the page, for lines, triangles and tetrahedra. Their indices fit 16 bits.
@@ -93,7 +94,7 @@ impl Sketch {
         let dimension = mesh.dimension;
         let [low, high] = mesh.bounds();
         let facets = facets(mesh);
-        let extent = (0..3).map(|axis| high[axis] - low[axis]).fold(0.0, f64::max);
+        let extent = longest_side([low, high]);
         let is_unrolled = dimension == 1 && (0..3).filter(|&axis| high[axis] - low[axis] > 1e-6 * extent).count() > 1;
         let points = if is_unrolled { unroll(mesh, &facets) } else { mesh.points.clone() };
         let (most, corners) = (MOST_NODES[dimension - 1], dimension + 1);
