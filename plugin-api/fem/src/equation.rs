@@ -1,7 +1,8 @@
 //! What a physics plugin writes: its equation, term by term.
 
-use fidelift_plugin::{PhysicsModel, Problem, Result, Stepper};
+use fidelift_plugin::{Evaluator, PhysicsModel, Problem, Result, Selection, Stepper};
 
+use crate::derived::{self, Density};
 use crate::model::Model;
 use crate::term::{Form, Shape};
 use crate::time::{self, Scheme, Shortcuts};
@@ -42,6 +43,7 @@ pub struct Equation<'a> {
     pub(crate) axisymmetric: bool,
     pub(crate) solver: Solver,
     pub(crate) iteration: Iteration,
+    pub(crate) quantities: &'a [Density],
 }
 
 #[derive(Clone, Debug)]
@@ -81,6 +83,7 @@ impl<'a> Equation<'a> {
             axisymmetric: false,
             solver: Solver::default(),
             iteration: Iteration::default(),
+            quantities: &[],
         }
     }
 
@@ -181,6 +184,11 @@ impl<'a> Equation<'a> {
     pub fn nonlinear(self, iteration: Iteration) -> Self {
         Self { iteration, ..self }
     }
+
+    /// Sets the quantities that [`evaluator`](PhysicsModel::evaluator) knows.
+    pub fn quantities(self, quantities: &'a [Density]) -> Self {
+        Self { quantities, ..self }
+    }
 }
 
 impl PhysicsModel for Equation<'_> {
@@ -190,5 +198,13 @@ impl PhysicsModel for Equation<'_> {
 
     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>> {
         time::start(self, problem, Shortcuts::Taken)
+    }
+
+    fn evaluator(&self, problem: &Problem, quantity: &str, selection: Selection) -> Result<Box<dyn Evaluator>> {
+        derived::evaluator(self, problem, quantity, selection)
+    }
+
+    fn is_axisymmetric(&self) -> bool {
+        self.axisymmetric
     }
 }

@@ -28,11 +28,13 @@
 //! }
 //! ```
 //!
+//! A [`Density`] is a quantity that the physics derives from its states, such as a flux or a loss.
 //! [`Scope`] evaluates a manifest's expressions, [`Norm`] measures states, and [`Locator`] finds points in a mesh.
 //! [`dense`] and [`tuning`] are those of `fidelift-numerics`.
 
 mod assembly;
 mod coefficient;
+mod derived;
 mod equation;
 mod expression;
 mod laws;
@@ -48,6 +50,7 @@ mod term;
 mod time;
 
 pub use coefficient::Coefficient;
+pub use derived::{Density, Sample};
 pub use equation::Equation;
 pub use expression::{Expression, Scope};
 pub use fidelift_numerics::{dense, tuning};

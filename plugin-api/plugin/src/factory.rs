@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use serde_path_to_error::Segment;
 
-use crate::{Corrector, Error, PhysicsModel, Projector, Result, SequenceModel, Upsampler, list};
+use crate::{Corrector, Derived, Error, PhysicsModel, Projector, Result, SequenceModel, Upsampler, list};
 
 /// A struct of options with a name.
 ///
@@ -62,6 +62,12 @@ pub trait Plugin: DeserializeOwned + JsonSchema + 'static {
     /// The option tables that the automatic choice and `compare` try.
     fn candidates() -> Vec<Value> {
         vec![json!({})]
+    }
+
+    /// The quantities that a physics derives from its states, for probes and fields.
+    /// [`PhysicsModel::evaluator`] computes them.
+    fn quantities() -> Vec<Derived> {
+        Vec::new()
     }
 
     /// Refuses options that are wrong whatever the problem.
@@ -138,6 +144,9 @@ pub struct Info {
     pub uses_only_options: bool,
     /// [`Plugin::candidates`]
     pub candidates: Vec<Value>,
+    /// [`Plugin::quantities`]
+    #[serde(default)]
+    pub quantities: Vec<Derived>,
     /// A JSON Schema of its options, whose `description` describes the plugin.
     pub options: Value,
 }
@@ -211,6 +220,7 @@ impl Factory {
             baseline: P::BASELINE,
             uses_only_options: P::USES_ONLY_OPTIONS,
             candidates: P::candidates(),
+            quantities: P::quantities(),
             options: schemars::schema_for!(P).to_value(),
         };
         Self::new(info, move |options| {

@@ -32,6 +32,7 @@
 #[doc(hidden)]
 pub mod abi;
 mod corrector;
+mod derived;
 mod error;
 mod factory;
 mod library;
@@ -45,6 +46,7 @@ mod upsampler;
 mod verify;
 
 pub use corrector::Corrector;
+pub use derived::{Derived, Evaluator, Face, Moment, Selection};
 pub use error::{Error, ErrorKind, Place, Result, closest, list};
 pub use factory::{Factory, Info, Instance, Kind, Plugin, read_options};
 pub use library::{Entry, Library};

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Mesh, Result, Summary};
+use crate::{Error, Evaluator, Mesh, Result, Selection, Summary};
 
 /// A number, or an expression as text.
 ///
@@ -116,6 +116,23 @@ pub trait PhysicsModel: Send + Sync {
 
     /// Makes a stepper that stands at step 0.
     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>>;
+
+    /// Prepares one of [`Plugin::quantities`](crate::Plugin::quantities), by its name, on a part of the mesh.
+    ///
+    /// The states that it is given need not come from this physics' own stepper.
+    fn evaluator(&self, _problem: &Problem, quantity: &str, _selection: Selection) -> Result<Box<dyn Evaluator>> {
+        Err(cannot_evaluate(quantity))
+    }
+
+    /// Whether the mesh is half the section of a body of revolution, with x as the radius. Integrals then carry 2πx.
+    fn is_axisymmetric(&self) -> bool {
+        false
+    }
+}
+
+pub(crate) fn cannot_evaluate(quantity: &str) -> Error {
+    Error::failed(format!("it cannot evaluate the quantity \"{quantity}\""))
+        .help("a physics that declares quantities must implement `PhysicsModel::evaluator`")
 }
 
 /// A run under way. See [`PhysicsModel`] for an example.

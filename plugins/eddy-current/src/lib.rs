@@ -1,7 +1,7 @@
 //! The physics `eddy-current`.
 
-use fidelift_fem::{Coefficient, Condition, Equation, FirstOrder, Iteration, PointSource, Solver};
-use fidelift_plugin::{Error, PhysicsModel, Plugin, Problem, Result, Stepper};
+use fidelift_fem::{Coefficient, Condition, Density, Equation, FirstOrder, Iteration, PointSource, Sample, Solver};
+use fidelift_plugin::{Derived, Error, Evaluator, PhysicsModel, Plugin, Problem, Result, Selection, Stepper};
 
 /// Eddy currents in a section: σ ∂u/∂t − ∇·(ν∇u) = j, where u is the vector potential across the section.
 #[derive(serde::Deserialize, schemars::JsonSchema)]
@@ -39,6 +39,21 @@ struct EddyCurrent {
     nonlinear: Iteration,
 }
 
+const QUANTITIES: &[Density] = &[
+    Density::vector("b", "The magnetic flux density.", |at| at.curl()),
+    Density::scalar("eddy_current", "The induced current density, −σ ∂u/∂t.", eddy_current).with_history(),
+    Density::scalar("loss", "The power per volume of the eddy currents, σ (∂u/∂t)².", loss).with_history(),
+    Density::field_energy("energy", "The magnetic energy per volume, ∫ H dB."),
+];
+
+fn eddy_current(at: &Sample) -> f64 {
+    -at.coefficient("conductivity") * at.rate()
+}
+
+fn loss(at: &Sample) -> f64 {
+    at.coefficient("conductivity") * at.rate().powi(2)
+}
+
 impl EddyCurrent {
     fn equation(&self, problem: &Problem) -> Result<Equation<'_>> {
         if problem.mesh.dimension == 3 {
@@ -55,13 +70,18 @@ impl EddyCurrent {
             .initial(&self.initial)
             .axisymmetric(self.axisymmetric)
             .solver(self.solver)
-            .nonlinear(self.nonlinear))
+            .nonlinear(self.nonlinear)
+            .quantities(QUANTITIES))
     }
 }
 
 impl Plugin for EddyCurrent {
     const NAME: &'static str = "eddy-current";
     const USES_ONLY_OPTIONS: bool = true;
+
+    fn quantities() -> Vec<Derived> {
+        Density::declare(QUANTITIES)
+    }
 }
 
 impl PhysicsModel for EddyCurrent {
@@ -71,6 +91,14 @@ impl PhysicsModel for EddyCurrent {
 
     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>> {
         self.equation(problem)?.start(problem)
+    }
+
+    fn evaluator(&self, problem: &Problem, quantity: &str, selection: Selection) -> Result<Box<dyn Evaluator>> {
+        self.equation(problem)?.evaluator(problem, quantity, selection)
+    }
+
+    fn is_axisymmetric(&self) -> bool {
+        self.axisymmetric
     }
 }
 

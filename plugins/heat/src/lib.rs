@@ -1,7 +1,7 @@
 //! The physics `heat`.
 
-use fidelift_fem::{Coefficient, Condition, Equation, FirstOrder, Iteration, PointSource, Solver};
-use fidelift_plugin::{PhysicsModel, Plugin, Problem, Result, Stepper};
+use fidelift_fem::{Coefficient, Condition, Density, Equation, FirstOrder, Iteration, PointSource, Solver};
+use fidelift_plugin::{Derived, Evaluator, PhysicsModel, Plugin, Problem, Result, Selection, Stepper};
 
 /// Heat conduction: c ∂u/∂t − ∇·(κ∇u) = f.
 #[derive(serde::Deserialize, schemars::JsonSchema)]
@@ -42,6 +42,13 @@ fn one() -> Coefficient {
     1.0.into()
 }
 
+const QUANTITIES: &[Density] = &[
+    Density::flux("flux", "The heat flux, −κ∇u."),
+    Density::vector("gradient", "The temperature gradient, ∇u.", |at| at.gradient()),
+    Density::scalar("energy", "The heat per volume that is stored since step 0, ∫ c du.", |at| at.stored())
+        .with_history(),
+];
+
 impl Heat {
     fn equation(&self) -> Equation<'_> {
         Equation::first_order(self.scheme)
@@ -54,12 +61,17 @@ impl Heat {
             .axisymmetric(self.axisymmetric)
             .solver(self.solver)
             .nonlinear(self.nonlinear)
+            .quantities(QUANTITIES)
     }
 }
 
 impl Plugin for Heat {
     const NAME: &'static str = "heat";
     const USES_ONLY_OPTIONS: bool = true;
+
+    fn quantities() -> Vec<Derived> {
+        Density::declare(QUANTITIES)
+    }
 }
 
 impl PhysicsModel for Heat {
@@ -69,6 +81,14 @@ impl PhysicsModel for Heat {
 
     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>> {
         self.equation().start(problem)
+    }
+
+    fn evaluator(&self, problem: &Problem, quantity: &str, selection: Selection) -> Result<Box<dyn Evaluator>> {
+        self.equation().evaluator(problem, quantity, selection)
+    }
+
+    fn is_axisymmetric(&self) -> bool {
+        self.axisymmetric
     }
 }
 

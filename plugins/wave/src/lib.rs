@@ -1,7 +1,7 @@
 //! The physics `wave`.
 
-use fidelift_fem::{Coefficient, Condition, Equation, PointSource, SecondOrder, Solver};
-use fidelift_plugin::{PhysicsModel, Plugin, Problem, Result, Stepper};
+use fidelift_fem::{Coefficient, Condition, Density, Equation, PointSource, SecondOrder, Solver};
+use fidelift_plugin::{Derived, Evaluator, PhysicsModel, Plugin, Problem, Result, Selection, Stepper};
 
 /// Scalar waves: ∂²u/∂t² + γ ∂u/∂t − ∇·(v²∇u) = f.
 #[derive(serde::Deserialize, schemars::JsonSchema)]
@@ -38,6 +38,11 @@ struct Wave {
     solver: Solver,
 }
 
+const QUANTITIES: &[Density] = &[
+    Density::scalar("velocity", "The rate of the field, ∂u/∂t.", |at| at.rate()).with_history(),
+    Density::field_energy("energy", "The energy per volume, ½ (∂u/∂t)² + ½ v² |∇u|²."),
+];
+
 impl Wave {
     fn equation(&self) -> Equation<'_> {
         Equation::second_order(self.scheme)
@@ -51,12 +56,17 @@ impl Wave {
             .initial_velocity(&self.initial_velocity)
             .axisymmetric(self.axisymmetric)
             .solver(self.solver)
+            .quantities(QUANTITIES)
     }
 }
 
 impl Plugin for Wave {
     const NAME: &'static str = "wave";
     const USES_ONLY_OPTIONS: bool = true;
+
+    fn quantities() -> Vec<Derived> {
+        Density::declare(QUANTITIES)
+    }
 }
 
 impl PhysicsModel for Wave {
@@ -66,6 +76,14 @@ impl PhysicsModel for Wave {
 
     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>> {
         self.equation().start(problem)
+    }
+
+    fn evaluator(&self, problem: &Problem, quantity: &str, selection: Selection) -> Result<Box<dyn Evaluator>> {
+        self.equation().evaluator(problem, quantity, selection)
+    }
+
+    fn is_axisymmetric(&self) -> bool {
+        self.axisymmetric
     }
 }
 

@@ -1,7 +1,7 @@
 //! The physics `advection`, written with the public crates alone.
 
-use fidelift_fem::{Coefficient, Condition, Equation, FirstOrder, Solver};
-use fidelift_plugin::{PhysicsModel, Plugin, Problem, Result, Stepper};
+use fidelift_fem::{Coefficient, Condition, Density, Equation, FirstOrder, Solver};
+use fidelift_plugin::{Derived, Evaluator, PhysicsModel, Plugin, Problem, Result, Selection, Stepper};
 
 /// A substance that is carried, spreads and decays: ∂u/∂t + w·∇u − ∇·(D∇u) + r u = f.
 #[derive(serde::Deserialize, schemars::JsonSchema)]
@@ -32,6 +32,14 @@ struct Advection {
     solver: Solver,
 }
 
+const QUANTITIES: &[Density] = &[
+    Density::flux("diffusive", "The flux by diffusion, −D∇u."),
+    Density::vector("carried", "The flux with the flow, w u.", |at| {
+        at.vector_coefficient("velocity").map(|w| w * at.value())
+    }),
+    Density::scalar("decay", "What decays per volume and time, r u.", |at| at.coefficient("decay") * at.value()),
+];
+
 impl Advection {
     fn equation(&self) -> Equation<'_> {
         Equation::first_order(self.scheme)
@@ -43,12 +51,17 @@ impl Advection {
             .boundaries(&self.boundaries)
             .initial(&self.initial)
             .solver(self.solver)
+            .quantities(QUANTITIES)
     }
 }
 
 impl Plugin for Advection {
     const NAME: &'static str = "advection";
     const USES_ONLY_OPTIONS: bool = true;
+
+    fn quantities() -> Vec<Derived> {
+        Density::declare(QUANTITIES)
+    }
 }
 
 impl PhysicsModel for Advection {
@@ -58,6 +71,10 @@ impl PhysicsModel for Advection {
 
     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>> {
         self.equation().start(problem)
+    }
+
+    fn evaluator(&self, problem: &Problem, quantity: &str, selection: Selection) -> Result<Box<dyn Evaluator>> {
+        self.equation().evaluator(problem, quantity, selection)
     }
 }
 

@@ -75,6 +75,18 @@ impl Conduction {
         }
     }
 
+    /// The mean of κ over a cell that has these values at its corners.
+    pub fn mean(&mut self, [x, y, z]: Vector, time: f64, values: &[f64; 4]) -> Result<Components> {
+        let Self { term, integrals } = self;
+        let [a, b, c, d] = *values;
+        let centre = [x, y, z, time, a, 0.0];
+        Ok(match term.corners {
+            2 => cell_mean(term, integrals, centre, [a, b])?.0,
+            3 => cell_mean(term, integrals, centre, [a, b, c])?.0,
+            _ => cell_mean(term, integrals, centre, [a, b, c, d])?.0,
+        })
+    }
+
     fn over_cells<const N: usize>(&mut self, space: &Space, mut request: Request) -> Result<()> {
         let Self { term, integrals } = self;
         let flux = |kappa: &Components, gradient: Vector| match term.coefficient.len() {

@@ -34,6 +34,14 @@ impl Enthalpy {
         Self { term, capacity, time: 0.0, last: Vec::new(), stored: Vec::new() }
     }
 
+    /// H(u) − H(`from`), for `[x, y, z, t, u, b]`.
+    pub fn gain(&mut self, variables: [f64; 6], from: f64) -> Result<f64> {
+        let [x, y, z, time, ..] = variables;
+        let before = self.capacity.at(&self.term, [x, y, z, time, from, 0.0], || from)?;
+        let after = self.capacity.at(&self.term, variables, || from)?;
+        Ok(after.first - before.first)
+    }
+
     /// Starts a stage whose enthalpy is measured against Σ weight H(state) over the `past` states.
     ///
     /// Adds ∫ (|H| + c |u|) φᵢ to `sizes`. The rounding errors of the term are in proportion to that.

@@ -3,7 +3,9 @@
 mod antiderivative;
 mod conduction;
 mod enthalpy;
+mod magnetic_energy;
 mod table;
 
 pub(crate) use conduction::Conduction;
 pub(crate) use enthalpy::Enthalpy;
+pub(crate) use magnetic_energy::MagneticEnergy;

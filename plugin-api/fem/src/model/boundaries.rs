@@ -11,11 +11,11 @@ use crate::options::{Name, Names};
 use crate::term::{Form, Term};
 
 /// A facet's nodes in ascending order, filled up with `u32::MAX`.
-type Facet = [u32; 3];
+pub(crate) type Facet = [u32; 3];
 
 impl Binder<'_> {
     /// Adds the conditions' integrals to the terms, and returns the fixed values.
-    pub(super) fn boundaries(&self, terms: &mut Vec<Term>) -> Result<Vec<Term>> {
+    pub fn boundaries(&self, terms: &mut Vec<Term>) -> Result<Vec<Term>> {
         let mut fixed = Vec::new();
         for (index, condition) in self.equation.conditions.iter().enumerate() {
             self.condition(condition, &["boundaries".to_owned(), index.to_string()], terms, &mut fixed)?;
@@ -30,6 +30,15 @@ impl Binder<'_> {
         let mut taken = HashSet::new();
         fixed.iter_mut().rev().for_each(|term| term.elements.retain(|&node| taken.insert(node)));
         Ok(fixed)
+    }
+
+    /// The facets on which the field's value is given.
+    pub fn fixed_facets(&self) -> Result<BTreeSet<Facet>> {
+        let mut facets = BTreeSet::new();
+        for condition in self.equation.conditions.iter().filter(|condition| condition.value.is_some()) {
+            facets.extend(self.facets(&condition.on)?);
+        }
+        Ok(facets)
     }
 
     fn condition(&self, given: &Condition, key: &[String], terms: &mut Vec<Term>, fixed: &mut Vec<Term>) -> Result<()> {
@@ -128,7 +137,7 @@ impl Binder<'_> {
     }
 }
 
-fn facet<'a>(nodes: impl Iterator<Item = &'a u32>) -> Facet {
+pub(crate) fn facet<'a>(nodes: impl Iterator<Item = &'a u32>) -> Facet {
     let mut facet = [u32::MAX; 3];
     facet.iter_mut().zip(nodes).for_each(|(place, &node)| *place = node);
     facet.sort_unstable();

@@ -11,6 +11,7 @@ use crate::assembly::Space;
 use crate::expression::Variables;
 use crate::term::{Form, Term};
 use crate::{Coefficient, Equation, Scope};
+pub(crate) use boundaries::{Facet, facet};
 
 pub(crate) struct Model {
     pub space: Space,
@@ -22,16 +23,15 @@ pub(crate) struct Model {
 }
 
 /// What the parts of a model are made from.
-struct Binder<'a> {
-    mesh: &'a Mesh,
+pub(crate) struct Binder<'a> {
+    pub mesh: &'a Mesh,
     scope: Scope,
-    equation: &'a Equation<'a>,
+    pub equation: &'a Equation<'a>,
 }
 
 impl Model {
     pub fn new(equation: &Equation, problem: &Problem) -> Result<Self> {
-        checks::settings(equation, problem)?;
-        let binder = Binder { mesh: problem.mesh, scope: Scope::new(&problem.definitions)?, equation };
+        let binder = Binder::new(equation, problem)?;
         let mut terms = Vec::new();
         for declared in &equation.terms {
             let pieces =
@@ -93,9 +93,14 @@ fn allowed(form: Form) -> Variables {
     Variables::SPACE | Variables::TIME | state
 }
 
-impl Binder<'_> {
+impl<'a> Binder<'a> {
+    pub fn new(equation: &'a Equation, problem: &Problem<'a>) -> Result<Self> {
+        checks::settings(equation, problem)?;
+        Ok(Self { mesh: problem.mesh, scope: Scope::new(&problem.definitions)?, equation })
+    }
+
     /// A coefficient's nodal values at time 0. A node between regions takes the mean of theirs.
-    fn at_nodes(&self, key: &str, coefficient: Option<&Coefficient>) -> Result<Vec<f64>> {
+    pub fn at_nodes(&self, key: &str, coefficient: Option<&Coefficient>) -> Result<Vec<f64>> {
         let mut values = vec![0.0; self.mesh.node_count()];
         let Some(coefficient) = coefficient.filter(|given| **given != Coefficient::default()) else {
             return Ok(values);
@@ -115,7 +120,7 @@ impl Binder<'_> {
     }
 
     /// Whether `u` is the azimuthal component of a vector.
-    fn is_azimuthal(&self) -> bool {
+    pub fn is_azimuthal(&self) -> bool {
         self.equation.axisymmetric && self.equation.terms.iter().any(|term| matches!(term.form, Form::Curl))
     }
 }

@@ -7,7 +7,7 @@ use crate::Locator;
 use crate::term::{Form, Term, short, short_point};
 
 impl Binder<'_> {
-    pub(super) fn point_sources(&self) -> Result<Vec<Term>> {
+    pub fn point_sources(&self) -> Result<Vec<Term>> {
         if self.equation.point_sources.is_empty() {
             return Ok(Vec::new());
         }

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use fidelift_plugin::{Error, Mesh, Region, Result, list};
 
-use super::{Binder, axes, unknown};
+use super::{Binder, allowed, axes, unknown};
 use crate::coefficient::Entry;
+use crate::equation::Declared;
 use crate::expression::Variables;
 use crate::term::{Form, Term};
 use crate::{Coefficient, Expression};
@@ -20,16 +21,33 @@ impl Binder<'_> {
         form: Form,
         allowed: Variables,
     ) -> Result<Vec<Term>> {
-        let term = |key: Vec<String>, entry: &Entry, elements: Vec<u32>| {
+        let (mut terms, owners) = self.pieces(key, given, form, allowed)?;
+        for (cell, owner) in owners.into_iter().enumerate() {
+            terms[owner as usize].elements.extend_from_slice(self.mesh.cell(cell));
+        }
+        Ok(terms)
+    }
+
+    /// A declared term's pieces, without elements, and which of them each of these cells belongs to.
+    pub fn pieces_on(&self, declared: &Declared, cells: &[u32]) -> Result<(Vec<Term>, Vec<u32>)> {
+        let (mut terms, owners) =
+            self.pieces(declared.key, &declared.coefficient, declared.form, allowed(declared.form))?;
+        terms.iter_mut().for_each(|term| term.order = declared.order);
+        Ok((terms, cells.iter().map(|&cell| owners[cell as usize]).collect()))
+    }
+
+    /// A term without elements for each entry of a coefficient, and the index of each cell's term.
+    fn pieces(&self, key: &str, given: &Coefficient, form: Form, allowed: Variables) -> Result<(Vec<Term>, Vec<u32>)> {
+        let term = |key: Vec<String>, entry: &Entry| {
             let coefficient = self.components(entry, form, allowed).map_err(|error| error.under(&key))?;
-            Ok(Term::new(key, form, coefficient, elements, self.mesh.dimension + 1))
+            Ok(Term::new(key, form, coefficient, Vec::new(), self.mesh.dimension + 1))
         };
         let Entry::Table(table) = &given.0 else {
-            return Ok(vec![term(vec![key.to_owned()], &given.0, self.mesh.cells.clone())?]);
+            return Ok((vec![term(vec![key.to_owned()], &given.0)?], vec![0; self.mesh.cell_count()]));
         };
-        let shares = share_out(self.mesh, table).map_err(|error| error.at(key))?;
-        let named = table.iter().zip(shares);
-        named.map(|((name, entry), elements)| term(vec![key.to_owned(), name.clone()], entry, elements)).collect()
+        let owners = share_out(self.mesh, table).map_err(|error| error.at(key))?;
+        let terms = table.iter().map(|(name, entry)| term(vec![key.to_owned(), name.clone()], entry));
+        Ok((terms.collect::<Result<_>>()?, owners))
     }
 
     fn components(&self, entry: &Entry, form: Form, allowed: Variables) -> Result<Vec<Expression>> {
@@ -72,8 +90,8 @@ impl Binder<'_> {
     }
 }
 
-/// The cells' nodes for each entry of a table. Where regions nest, the inner one wins.
-fn share_out(mesh: &Mesh, table: &BTreeMap<String, Entry>) -> Result<Vec<Vec<u32>>> {
+/// For each cell, the index of its entry in a table. Where regions nest, the inner one wins.
+fn share_out(mesh: &Mesh, table: &BTreeMap<String, Entry>) -> Result<Vec<u32>> {
     let mut listed: Vec<(usize, &Region)> = Vec::new();
     for (index, name) in table.keys().enumerate().filter(|(_, name)| *name != DEFAULT) {
         let known = mesh.regions.iter().map(|region| &region.name);
@@ -97,12 +115,12 @@ fn share_out(mesh: &Mesh, table: &BTreeMap<String, Entry>) -> Result<Vec<Vec<u32
         }
     }
     let default = table.keys().position(|name| name == DEFAULT);
-    let mut shares = vec![Vec::new(); table.len()];
-    for (cell, &owner) in owners.iter().enumerate() {
+    let mut entries = Vec::with_capacity(owners.len());
+    for &owner in &owners {
         let entry = listed.get(owner as usize).map(|(index, _)| *index).or(default);
-        shares[entry.ok_or_else(|| uncovered(mesh, &owners))?].extend_from_slice(mesh.cell(cell));
+        entries.push(entry.ok_or_else(|| uncovered(mesh, &owners))? as u32);
     }
-    Ok(shares)
+    Ok(entries)
 }
 
 fn uncovered(mesh: &Mesh, owners: &[u32]) -> Error {

@@ -12,6 +12,7 @@
 pub mod catalogue;
 mod corrector;
 mod data;
+mod derived;
 pub(crate) mod guard;
 mod log;
 mod model;

@@ -4,9 +4,11 @@ use abi_stable::std_types::{RBox, RSlice, RStr, RString};
 use serde::{Deserialize, Serialize};
 
 use super::data::{FfiMesh, from_json, to_json};
+use super::derived::{self, EvaluatorBox};
 use super::guard::{Guarded, Reply, reply};
 use super::{Exported, Imported};
-use crate::{Definitions, Mesh, PhysicsModel, Problem, Result, Stepper, Summary};
+use crate::physics::cannot_evaluate;
+use crate::{Definitions, Evaluator, Mesh, PhysicsModel, Problem, Result, Selection, Stepper, Summary};
 
 pub type PhysicsBox = FfiPhysics_TO<'static, RBox<()>>;
 type StepperBox = FfiStepper_TO<'static, RBox<()>>;
@@ -16,6 +18,19 @@ pub trait FfiPhysics: Send + Sync {
     fn check(&self, mesh: FfiMesh<'_>, settings: RStr<'_>) -> Reply<()>;
     #[sabi(last_prefix_field)]
     fn start(&self, mesh: FfiMesh<'_>, settings: RStr<'_>) -> Reply<StepperBox>;
+    fn evaluator(
+        &self,
+        _mesh: FfiMesh<'_>,
+        _settings: RStr<'_>,
+        quantity: RStr<'_>,
+        _kind: u32,
+        _members: RSlice<'_, u32>,
+    ) -> Reply<EvaluatorBox> {
+        reply(|| Err(cannot_evaluate(&quantity)))
+    }
+    fn is_axisymmetric(&self) -> Reply<bool> {
+        reply(|| Ok(false))
+    }
 }
 
 #[sabi_trait]
@@ -56,6 +71,25 @@ impl FfiPhysics for Exported<Guarded<dyn PhysicsModel>> {
             Ok(StepperBox::from_value(Exported(Guarded::new(stepper)), TD_Opaque))
         })
     }
+
+    fn evaluator(
+        &self,
+        mesh: FfiMesh<'_>,
+        settings: RStr<'_>,
+        quantity: RStr<'_>,
+        kind: u32,
+        members: RSlice<'_, u32>,
+    ) -> Reply<EvaluatorBox> {
+        reply(|| {
+            let mesh = mesh.into();
+            let problem = problem(&mesh, &settings)?;
+            derived::export(kind, &members, |selection| self.0.evaluator(&problem, &quantity, selection))
+        })
+    }
+
+    fn is_axisymmetric(&self) -> Reply<bool> {
+        reply(|| Ok(self.0.is_axisymmetric()))
+    }
 }
 
 impl FfiStepper for Exported<Guarded<dyn Stepper>> {
@@ -79,6 +113,21 @@ impl PhysicsModel for Imported<PhysicsBox> {
 
     fn start(&self, problem: &Problem) -> Result<Box<dyn Stepper>> {
         Ok(self.sibling(self.receive(self.inner.start(problem.mesh.into(), settings(problem).as_rstr()))?))
+    }
+
+    fn evaluator(&self, problem: &Problem, quantity: &str, selection: Selection) -> Result<Box<dyn Evaluator>> {
+        let (kind, members) = derived::encode(selection);
+        let settings = settings(problem);
+        let made =
+            self.inner.evaluator(problem.mesh.into(), settings.as_rstr(), quantity.into(), kind, members[..].into());
+        derived::import(self, self.receive(made)?)
+    }
+
+    fn is_axisymmetric(&self) -> bool {
+        self.receive(self.inner.is_axisymmetric()).unwrap_or_else(|error| {
+            tracing::warn!("integrals are taken over the plane section: {error}");
+            false
+        })
     }
 }
 

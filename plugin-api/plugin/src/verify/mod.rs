@@ -1,6 +1,7 @@
 //! Checking a plugin against its trait's contract, on small sample problems.
 
 mod corrector;
+mod derived;
 mod meshes;
 mod model;
 mod options;
@@ -70,7 +71,7 @@ pub fn verify(factory: &Factory, options: &Value) -> Verdict {
     for sample in options::samples(factory.info(), options) {
         let Some(instance) = options::create(&mut verdict, factory, &sample) else { continue };
         match instance {
-            Instance::Physics(plugin) => physics::check(&mut verdict, plugin.as_ref()),
+            Instance::Physics(plugin) => physics::check(&mut verdict, plugin.as_ref(), &factory.info().quantities),
             Instance::Projector(plugin) => projector::check(&mut verdict, plugin.as_ref()),
             Instance::Upsampler(plugin) => upsampler::check(&mut verdict, plugin.as_ref()),
             Instance::Model(plugin) => model::check(&mut verdict, plugin.as_ref()),

@@ -1,15 +1,16 @@
 //! The contract of a physics.
 
 use super::meshes::{in_each_dimension, unit};
-use super::{REPEATS, Verdict, close};
-use crate::{Mesh, PhysicsModel, Problem, Result};
+use super::{REPEATS, Verdict, close, derived};
+use crate::{Derived, Mesh, PhysicsModel, Problem, Result};
 
+const STEP: f64 = 0.01;
 const STEPS: usize = 6;
 const UNWATCHED: &str = "a state does not depend on which others were asked for";
 
 /// The states of a run from step `first` on.
 fn states(physics: &dyn PhysicsModel, mesh: &Mesh, first: usize) -> Result<Vec<Vec<f64>>> {
-    let problem = Problem::new(mesh, 0.01, STEPS);
+    let problem = Problem::new(mesh, STEP, STEPS);
     physics.check(&problem)?;
     let mut stepper = physics.start(&problem)?;
     let mut states = Vec::new();
@@ -24,7 +25,7 @@ fn states(physics: &dyn PhysicsModel, mesh: &Mesh, first: usize) -> Result<Vec<V
     Ok(states)
 }
 
-pub fn check(verdict: &mut Verdict, physics: &dyn PhysicsModel) -> Option<()> {
+pub fn check(verdict: &mut Verdict, physics: &dyn PhysicsModel, quantities: &[Derived]) -> Option<()> {
     let runs = in_each_dimension(verdict, |dimension| {
         let mesh = unit(dimension, 4);
         states(physics, &mesh, 0).map(|run| (mesh, run))
@@ -38,6 +39,7 @@ pub fn check(verdict: &mut Verdict, physics: &dyn PhysicsModel) -> Option<()> {
         let size = run[STEPS].iter().fold(0.0, |size, value| value.abs().max(size));
         verdict
             .rule(UNWATCHED, || close("the last state", &states(physics, &mesh, STEPS)?[0], &run[STEPS], 1e-9 * size));
+        derived::check(verdict, physics, quantities, &Problem::new(&mesh, STEP, STEPS), &run)?;
     }
     Some(())
 }
