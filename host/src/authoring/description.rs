@@ -1,6 +1,6 @@
 //! A plugin's JSON Schema in the words of a manifest's author.
 
-use fidelift_plugin::{Info, Kind};
+use fidelift_plugin::{Derived, Info, Kind};
 use serde_json::Value;
 
 /// How far references are followed, since a schema may refer to itself.
@@ -130,6 +130,10 @@ fn wrapped(text: &str, indent: &str) -> String {
     lines.join("\n") + "\n"
 }
 
+fn rank(quantity: &Derived) -> &'static str {
+    if quantity.is_vector { "vector" } else { "scalar" }
+}
+
 /// For a terminal.
 pub fn text(info: &Info) -> String {
     let mut text = format!("{} {} ({})\n{}\n", info.name, info.version, info.kind, wrapped(&summary(info), ""));
@@ -140,6 +144,12 @@ pub fn text(info: &Info) -> String {
     for Key { name, takes, default, need, meaning } in keys {
         let default = default.map_or(need.to_owned(), |value| format!("default {value}"));
         text += &format!("  {name}: {takes}; {default}\n{}", wrapped(&meaning, "      "));
+    }
+    if !info.quantities.is_empty() {
+        text += "\nQuantities, for a probe's `of` and for `output.quantities`:\n";
+    }
+    for quantity in &info.quantities {
+        text += &format!("  {}: {}\n{}", quantity.name, rank(quantity), wrapped(&quantity.description, "      "));
     }
     text
 }
@@ -162,6 +172,13 @@ pub fn markdown(plugins: &[&Info]) -> String {
                 let default = default.map_or(need.to_owned(), |value| format!("`{value}`"));
                 let cells = [format!("`{name}`"), takes, default, meaning].map(|cell| cell.replace('|', "\\|"));
                 page += &format!("| {} |\n", cells.join(" | "));
+            }
+            if !info.quantities.is_empty() {
+                page += "\n| Quantity | Is a | Meaning |\n| --- | --- | --- |\n";
+            }
+            for quantity in &info.quantities {
+                let meaning = quantity.description.replace('|', "\\|");
+                page += &format!("| `{}` | {} | {meaning} |\n", quantity.name, rank(quantity));
             }
         }
     }

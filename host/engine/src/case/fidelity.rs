@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::manifest::tables::FidelityTable;
 use super::manifest::{Manifest, Node, Side};
 use super::meshes::{self, Meshes};
+use super::quantities::Physics;
 use super::result_files::ResultFiles;
 use super::solver::{Solver, TimeGrid};
 use super::{Inputs, curves};
@@ -38,6 +39,8 @@ pub struct Fidelity {
     pub scope: Arc<Scope>,
     /// Its table, with the shared tables merged in.
     pub node: Node,
+    /// What derives its quantities. For result files that is a physics which is not solved, so its mistakes wait here.
+    pub(super) physics: Option<Result<Physics>>,
     /// On the tables that its curves come from.
     curve_remarks: Remarks,
 }
@@ -102,7 +105,13 @@ impl Fidelity {
         if side == Side::Low {
             meshes.note_coarse(&cached_mesh);
         }
-        Ok(Self { side, origin, cached_mesh, times, definitions, scope: Arc::new(scope), node, curve_remarks })
+        let physics = match &origin {
+            Origin::Solver(solver) => Some(Physics::new(&solver.choice, solver.physics.clone(), registry)),
+            Origin::Files(_) => table.physics.as_ref().map(|options| Physics::read(options, registry)),
+        };
+        let physics = physics.map(|physics| physics.map_err(|error| locate(&node, side, error)));
+        let scope = Arc::new(scope);
+        Ok(Self { side, origin, cached_mesh, times, definitions, scope, node, physics, curve_remarks })
     }
 
     pub fn mesh(&self) -> &Mesh {
@@ -191,21 +200,25 @@ impl Fidelity {
 
     /// Gives an error from the physics its place. Its key starts at the options, or at `parameters` or `curves`.
     pub fn locate_in_physics(&self, error: Error) -> Error {
-        if error.kind() != ErrorKind::Input {
-            return error.context(format!("the {} fidelity failed", self.side.name()));
-        }
-        let is_in_definitions = error.key().first().is_some_and(|table| table == "parameters" || table == "curves");
-        self.locate(if is_in_definitions { error } else { error.at("physics") })
+        locate_in_physics(&self.node, self.side, error)
     }
 }
 
-fn locate(node: &Node, side: Side, error: Error) -> Error {
+pub(super) fn locate_in_physics(node: &Node, side: Side, error: Error) -> Error {
+    if error.kind() != ErrorKind::Input {
+        return error.context(format!("the {} fidelity failed", side.name()));
+    }
+    let is_in_definitions = error.key().first().is_some_and(|table| table == "parameters" || table == "curves");
+    locate(node, side, if is_in_definitions { error } else { error.at("physics") })
+}
+
+pub(super) fn locate(node: &Node, side: Side, error: Error) -> Error {
     let is_shared = error.key().first().is_some_and(|table| SHARED_ONLY.contains(&table.as_str()));
     let placed = node.locate(error);
     if is_shared { placed } else { placed.at(side.name()) }
 }
 
-fn read_table(node: &Node, remarks: &mut Remarks) -> Result<(FidelityTable, Definitions)> {
+pub(super) fn read_table(node: &Node, remarks: &mut Remarks) -> Result<(FidelityTable, Definitions)> {
     let mut own = node.clone();
     own.retain(|key, _| !SHARED_ONLY.contains(&key));
     let table: FidelityTable = own.read()?;

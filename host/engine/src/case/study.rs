@@ -3,7 +3,7 @@
 use fidelift_plugin::{Error, Kind, Result, Shape};
 
 use super::family::{self, Family, Varied};
-use super::{Case, Fidelity, High, Manifest, Meshes, Probes, Sensors, Side};
+use super::{Case, Fidelity, High, Manifest, Meshes, Probes, QuantityFields, Sensors, Side};
 use crate::registry::{Choice, DEFAULT_CORRECTOR, Method, Registry};
 use crate::support::{machine, number};
 
@@ -56,7 +56,6 @@ impl Study {
         };
         family::values(manifest, &varied)?;
         target.validation_limit()?;
-        Probes::all(&target.low)?;
 
         let mut study = Self { target, reference, family: Vec::new(), varied, method };
         study.check_output_requests()?;
@@ -66,6 +65,7 @@ impl Study {
             study.check_same_mesh(&run.case).map_err(in_run)?;
             study.family.push(run);
         }
+        study.check_probes_and_quantities(registry)?;
         study.check_memory()?;
         Ok(study)
     }
@@ -85,6 +85,19 @@ impl Study {
         let mut shape = Shape::new(self.target.low.mesh().node_count(), states, self.family.len().max(1));
         shape.memory = machine::free_memory();
         shape
+    }
+
+    /// A probe needs a place on one of the two meshes.
+    fn check_probes_and_quantities(&self, registry: &Registry) -> Result<()> {
+        let case = &self.target;
+        let coarse = Probes::on_coarse_mesh(&case.low)?;
+        let Some(high) = self.high().or(self.family.first().map(|run| &run.high)) else {
+            QuantityFields::of(&case.manifest, &case.low)?;
+            return coarse.require_placed(None);
+        };
+        let mesh = &high.fidelity.cached_mesh;
+        QuantityFields::on_fine_mesh(case, mesh, registry)?;
+        coarse.require_placed(Some(&Probes::on_fine_mesh(case, mesh, registry)?))
     }
 
     fn check_memory(&self) -> Result<()> {

@@ -1,4 +1,4 @@
-use fidelift_plugin::{Factory, PhysicsModel, Plugin, Problem, Series, Stepper};
+use fidelift_plugin::{Factory, Moment, PhysicsModel, Plugin, Problem, Series, Stepper};
 
 use super::manifest::tables::Snapshots;
 use super::*;
@@ -40,10 +40,36 @@ fn parameters_reach_the_time_grid_the_mesh_and_the_probes() {
     assert_eq!(case.low.times, [0.0, 0.5, 1.0]);
     let x: Vec<f64> = case.low.mesh().points.iter().map(|point| point[0]).collect();
     assert_eq!(x.len(), 5);
-    let values = Probes::all(&case.low).unwrap().read(&x).unwrap();
+    let values = Probes::all(&case.low).unwrap().read(&Moment::first(0.0, &x)).unwrap();
     for (found, expected) in values.into_iter().zip([0.75, 2.0, 1.0]) {
         assert!((found.unwrap() - expected).abs() < 1e-14);
     }
+}
+
+#[test]
+fn probes_name_the_nodes_that_they_read() {
+    fn is_shareable<T: Send + Sync>() {}
+    is_shareable::<(Probes, QuantityFields)>();
+
+    let case = load(&["probes={ point = { at = [0.75], unit = 'K' }, end = { boundary = 'right' } }"]).unwrap();
+    let probes = Probes::all(&case.low).unwrap();
+    let x: Vec<f64> = probes.nodes().iter().map(|&node| case.low.mesh().points[node][0]).collect();
+    assert_eq!(x, [0.5, 1.0, 2.0]);
+    assert_eq!(probes.units, [Some("K".to_owned()), None]);
+    assert!(!probes.needs_history());
+}
+
+#[test]
+fn a_history_holds_the_first_state_and_the_latest_two() {
+    let mut history = History::new(true);
+    for step in 0..4 {
+        history.remember(f64::from(step), &[f64::from(10 * step)]);
+    }
+    history.visit(4.0, &[40.0], |moment| {
+        assert_eq!(moment.past, [(3.0, &[30.0][..]), (2.0, &[20.0][..])]);
+        assert_eq!(moment.initial, [0.0]);
+    });
+    assert!((0..9).filter(|&step| history.is_part(step, 7)).eq([0, 5, 6, 7]));
 }
 
 #[test]

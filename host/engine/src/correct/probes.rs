@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::curves::{Curve, ProbeCurves};
 use super::report::{FineProbeValues, ProbeFigures, ProbeMiss, ProbeSummary};
 use super::score::scattered;
-use crate::case::{Case, Probes};
+use crate::case::{Case, History, Probes};
 use crate::learn::Sample;
 use crate::learn::remainder::{self, FineRemainder};
 use crate::simulate::fine::FineRun;
@@ -27,18 +27,24 @@ fn definition(case: &Case, probe: &str) -> Value {
     case.tables.probes.get(probe).cloned().unwrap_or_default()
 }
 
-fn read(case: &Case, probes: &Probes, states: &Series) -> Result<ProbeRows> {
-    states.rows().map(|state| probes.read(state).map_err(|error| case.manifest.locate(error))).collect()
+fn read(case: &Case, probes: &Probes, times: &[f64], states: &Series) -> Result<ProbeRows> {
+    let mut history = History::new(probes.needs_history());
+    let read = |(&time, state)| history.visit(time, state, |moment| probes.read(moment));
+    times.iter().zip(states.rows()).map(read).collect::<Result<_>>().map_err(|error| case.manifest.locate(error))
+}
+
+fn times_at(times: &[f64], rows: &[usize]) -> Vec<f64> {
+    rows.iter().map(|&row| times[row]).collect()
 }
 
 /// Learns the fine remainder of each probe that has fine values. Those are given at the snapshots of all samples in turn.
 ///
 /// `estimated` is the discrepancy error of the model that will give the corrected states.
 pub fn fit(case: &Case, samples: &[Sample], fine: &ProbeRows, estimated: Option<f64>) -> Result<Vec<Readout>> {
-    let probes = Probes::all(&case.low)?;
+    let probes = Probes::on_coarse_mesh(&case.low)?;
     let mut projected = Vec::new();
     for sample in samples {
-        projected.extend(read(case, &probes, &sample.high)?);
+        projected.extend(read(case, &probes, &times_at(&sample.times, &sample.snapshots), &sample.high)?);
     }
     let remainder = |row: usize, probe: usize| Some((*fine.get(row)?.get(probe)?)? - projected[row][probe]?);
     let rows = 0..projected.len();
@@ -70,7 +76,7 @@ pub fn corrected_curves(
     low: &Series,
     corrected: &Series,
 ) -> Result<Vec<Curve>> {
-    let rows = read(case, probes, corrected)?;
+    let rows = read(case, probes, &case.timeline.times, corrected)?;
     let mut curves = Vec::new();
     for (index, name) in probes.names.iter().enumerate() {
         let readout = readouts.iter().find(|it| it.probe == *name && it.definition == definition(case, name));
@@ -90,8 +96,10 @@ pub fn curves(
     fine: Option<&FineRun>,
 ) -> Result<Vec<ProbeCurves>> {
     let in_corrected = corrected_curves(case, probes, readouts, low, corrected)?;
-    let in_low = read(case, probes, low)?;
-    let in_projected = fine.map(|fine| read(case, probes, &fine.projected)).transpose()?;
+    let in_low = read(case, probes, &case.timeline.times, low)?;
+    let in_projected = fine
+        .map(|fine| read(case, probes, &times_at(&case.timeline.times, &fine.rows), &fine.projected))
+        .transpose()?;
 
     let mut curves = Vec::new();
     for (index, (name, corrected)) in probes.names.iter().zip(in_corrected).enumerate() {

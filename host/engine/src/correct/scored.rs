@@ -139,7 +139,8 @@ impl<'a> ScoredRun<'a> {
 
     fn read_probes(&mut self, case: &Case, readouts: &[Readout]) -> Result<()> {
         let fine = self.truth.map(|truth| truth.fine);
-        self.curves.probes = probes::curves(case, &Probes::all(&case.low)?, readouts, self.low, &self.corrected, fine)?;
+        self.curves.probes =
+            probes::curves(case, &Probes::on_coarse_mesh(&case.low)?, readouts, self.low, &self.corrected, fine)?;
         for curves in &self.curves.probes {
             let summary = probes::summarise(curves, &case.timeline.steps);
             if let (Some(before), Some(after)) = (summary.miss.low, summary.miss.corrected)

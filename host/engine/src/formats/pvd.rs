@@ -2,6 +2,7 @@
 //!
 //! Arrays are appended raw, which every version of VTK reads and which costs no more than a copy.
 
+use std::borrow::Cow;
 use std::fmt::Write as _;
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -10,15 +11,17 @@ use std::path::{Path, PathBuf};
 use fidelift_plugin::{Error, Result};
 
 use super::numpy;
-use crate::mesh::Grid;
+use super::vtk::regions::{self, Numbering};
 use crate::mesh::cells::{Kind, Point, Shape, length, minus};
+use crate::mesh::{CellParts, Grid};
 use crate::support::{escape, unwritable};
 
 pub struct Writer<'a> {
     grid: &'a Grid,
+    parts: Option<CellParts>,
     folder: PathBuf,
     name: String,
-    /// A step file's text up to its fields, and the bytes of its mesh, which are the same at every step.
+    /// A step file's text up to its fields on the cells, and the bytes of its mesh, which are the same at every step.
     head: String,
     mesh: Vec<u8>,
     times: Vec<f64>,
@@ -28,34 +31,40 @@ impl<'a> Writer<'a> {
     pub fn new(folder: &Path, name: &str, grid: &'a Grid) -> Result<Self> {
         let steps = folder.join(name);
         std::fs::create_dir_all(&steps).map_err(unwritable(&steps))?;
-        let (head, mesh) = mesh(grid);
-        Ok(Self { grid, folder: folder.to_owned(), name: name.to_owned(), head, mesh, times: Vec::new() })
+        let parts = CellParts::of(grid);
+        let (head, mesh) = mesh(grid, parts.as_ref());
+        Ok(Self { grid, parts, folder: folder.to_owned(), name: name.to_owned(), head, mesh, times: Vec::new() })
     }
 
     /// Writes named states of the grid's mesh, on the user's own nodes.
-    pub fn step(&mut self, time: f64, fields: &[(&str, &[f64])]) -> Result<()> {
-        let nodes = self.grid.mesh.node_count();
-        let points = self.grid.points().len();
-        let mut arrays = String::new();
-        let mut offset = self.mesh.len();
-        for (name, state) in fields {
-            if state.is_empty() || !state.len().is_multiple_of(nodes) {
-                return Err(Error::failed(format!("\"{name}\" has {} values for {nodes} nodes", state.len())));
-            }
-            arrays += &array("Float64", name, state.len() / nodes, offset);
-            offset += 8 + 8 * points * (state.len() / nodes);
+    pub fn step(&mut self, time: f64, states: &[(&str, &[f64])]) -> Result<()> {
+        self.step_with_cells(time, states, &[])
+    }
+
+    /// Also writes named values on the simplices, as their means over the user's own cells.
+    pub fn step_with_cells(&mut self, time: f64, states: &[(&str, &[f64])], on_cells: &[(&str, &[f64])]) -> Result<()> {
+        let mut appended = Appended { offset: self.mesh.len(), arrays: Vec::new() };
+        let mut point_data = String::new();
+        for (name, state) in states {
+            let components = components(name, state, self.grid.mesh.node_count(), "nodes")?;
+            point_data += &appended.add(name, components, self.grid.to_user(state).into());
+        }
+        let mut cell_data = String::new();
+        for &(name, values) in on_cells {
+            let components = components(name, values, self.grid.mesh.cell_count(), "cells")?;
+            let values = self.parts.as_ref().map_or(values.into(), |parts| parts.average(values).into());
+            cell_data += &appended.add(name, components, values);
         }
         let path = self.folder.join(self.step_file(self.times.len()));
         self.times.push(time);
         let write = || {
             let mut out = BufWriter::with_capacity(1 << 16, File::create(&path)?);
-            write!(out, "{}<PointData>\n{arrays}</PointData>\n</Piece>\n</UnstructuredGrid>\n", self.head)?;
-            out.write_all(b"<AppendedData encoding=\"raw\">\n_")?;
+            write!(out, "{}{cell_data}</CellData>\n<PointData>\n{point_data}</PointData>\n", self.head)?;
+            out.write_all(b"</Piece>\n</UnstructuredGrid>\n<AppendedData encoding=\"raw\">\n_")?;
             out.write_all(&self.mesh)?;
-            for (_, state) in fields {
-                let values = self.grid.to_user(state);
+            for values in &appended.arrays {
                 out.write_all(&(8 * values.len() as u64).to_le_bytes())?;
-                numpy::write_values(&mut out, &values)?;
+                numpy::write_values(&mut out, values)?;
             }
             out.write_all(b"\n</AppendedData>\n</VTKFile>\n")?;
             out.flush()
@@ -80,6 +89,36 @@ impl<'a> Writer<'a> {
     }
 }
 
+/// The arrays that follow the mesh in one step's file.
+struct Appended<'a> {
+    offset: usize,
+    arrays: Vec<Cow<'a, [f64]>>,
+}
+
+impl<'a> Appended<'a> {
+    /// Gives the array's tag.
+    fn add(&mut self, name: &str, components: usize, values: Cow<'a, [f64]>) -> String {
+        let tag = array("Float64", name, components, self.offset);
+        self.offset += 8 + 8 * values.len();
+        self.arrays.push(values);
+        tag
+    }
+}
+
+/// How many values there are for each of `count` nodes or cells.
+fn components(name: &str, values: &[f64], count: usize, what: &str) -> Result<usize> {
+    if values.is_empty() || !values.len().is_multiple_of(count) {
+        return Err(Error::failed(format!("\"{name}\" has {} values for {count} {what}", values.len())));
+    }
+    Ok(values.len() / count)
+}
+
+/// The field array that gives a region's number.
+fn region_entry(&(name, number): &(&str, i32)) -> String {
+    let name = escape(&format!("{}{name}", regions::NAME_PREFIX));
+    format!("<DataArray type=\"Int32\" Name=\"{name}\" NumberOfTuples=\"1\" format=\"ascii\">{number}</DataArray>\n")
+}
+
 fn array(scalar: &str, name: &str, components: usize, offset: usize) -> String {
     let components = if components > 1 { format!(" NumberOfComponents=\"{components}\"") } else { String::new() };
     let name = escape(name);
@@ -98,7 +137,7 @@ fn in_present_order(nodes: &[u32], points: &[Point]) -> Vec<u32> {
     nodes
 }
 
-fn mesh(grid: &Grid) -> (String, Vec<u8>) {
+fn mesh(grid: &Grid, parts: Option<&CellParts>) -> (String, Vec<u8>) {
     let (points, cells) = (grid.points(), grid.cells());
     let mut nodes = Vec::new();
     let mut ends = Vec::new();
@@ -113,6 +152,12 @@ fn mesh(grid: &Grid) -> (String, Vec<u8>) {
     }
     let coordinates: Vec<[u8; 8]> = points.as_flattened().iter().map(|value| value.to_le_bytes()).collect();
     let types: Vec<u8> = cells.kinds.iter().map(|kind| kind.vtk).collect();
+    let numbering = Numbering::of(&grid.mesh);
+    let region_names: String = numbering.names.iter().map(region_entry).collect();
+    let region_numbers: Vec<[u8; 4]> = match parts {
+        Some(parts) => parts.representatives().map(|simplex| numbering.cells[simplex].to_le_bytes()).collect(),
+        None => numbering.cells.iter().map(|number| number.to_le_bytes()).collect(),
+    };
 
     let mut bytes = Vec::new();
     let mut append = |scalar: &str, name: &str, components: usize, data: &[u8]| {
@@ -124,14 +169,16 @@ fn mesh(grid: &Grid) -> (String, Vec<u8>) {
     let head = format!(
         "<?xml version=\"1.0\"?>\n\
          <VTKFile type=\"UnstructuredGrid\" version=\"{version}\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n\
-         <UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n\
-         <Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n",
+         <UnstructuredGrid>\n<FieldData>\n{region_names}</FieldData>\n\
+         <Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">\n\
+         <Points>\n{}</Points>\n<Cells>\n{}{}{}</Cells>\n<CellData>\n{}",
         points.len(),
         cells.len(),
         append("Float64", "Points", 3, coordinates.as_flattened()),
         append("Int32", "connectivity", 1, nodes.as_flattened()),
         append("Int32", "offsets", 1, ends.as_flattened()),
         append("UInt8", "types", 1, &types),
+        append("Int32", regions::ARRAY, 1, region_numbers.as_flattened()),
     );
     (head, bytes)
 }

@@ -25,17 +25,23 @@ fn complete_fields(outcome: &Outcome) -> Vec<(&'static str, &Series)> {
     present.filter(|(_, series)| series.len() == outcome.times.len()).collect()
 }
 
-/// arrays/nodes.npy and arrays/times.npy
+/// arrays/nodes.npy, arrays/cells.npy and arrays/times.npy
 pub fn write_axes(folder: &Path, grid: &Grid, times: &[f64]) -> Result<()> {
     let arrays = folder.join("arrays");
     fs::create_dir_all(&arrays).map_err(unwritable(&arrays))?;
     write_nodes(&arrays.join("nodes.npy"), grid)?;
+    write_cells(&arrays.join("cells.npy"), grid)?;
     numpy::write(&arrays.join("times.npy"), &[times.len()], times)
 }
 
 fn write_nodes(path: &Path, grid: &Grid) -> Result<()> {
     let points = grid.user_points();
     numpy::write(path, &[points.len(), points.width()], points.values())
+}
+
+/// The simplices, as indices into what [`write_nodes`] writes.
+fn write_cells(path: &Path, grid: &Grid) -> Result<()> {
+    numpy::write_indices(path, grid.mesh.dimension + 1, &grid.simplices_on_user_nodes())
 }
 
 pub fn write_fields(outcome: &Outcome, folder: &Path) -> Result<()> {

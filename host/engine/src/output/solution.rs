@@ -7,7 +7,7 @@ use fidelift_plugin::Result;
 use super::states::StateFiles;
 use super::{arrays, tables};
 use crate::case::manifest::tables::Output;
-use crate::case::{Fidelity, Probes};
+use crate::case::{Fidelity, Probes, QuantityFields};
 use crate::correct::curves::Curve;
 
 pub struct SolutionFiles<'a> {
@@ -19,8 +19,15 @@ pub struct SolutionFiles<'a> {
 }
 
 impl<'a> SolutionFiles<'a> {
-    pub fn new(folder: &'a Path, fidelity: &'a Fidelity, probes: &Probes, output: &Output) -> Self {
+    pub fn new(
+        folder: &'a Path,
+        fidelity: &'a Fidelity,
+        probes: &Probes,
+        quantities: &'a QuantityFields,
+        output: &Output,
+    ) -> Self {
         let states = StateFiles::new(folder, &fidelity.cached_mesh.grid, &fidelity.times, "state", "fields", output);
+        let states = states.with_quantities(quantities);
         let column = |name: &String| (format!("{name}.{}", fidelity.side.name()), Curve::new());
         Self { folder, fidelity, states, norms: Curve::new(), probes: probes.names.iter().map(column).collect() }
     }

@@ -6,24 +6,28 @@ use std::path::Path;
 use fidelift_plugin::Result;
 
 use crate::case::manifest::tables::Output;
+use crate::case::{History, QuantityFields};
 use crate::formats::{numpy, pvd};
 use crate::mesh::Grid;
 use crate::support::unwritable;
 
-/// Past this many values, 400 MB, only the last step is written unless the user asks.
+/// Past this many values in one array, 400 MB, only the last step is written unless the user asks.
 const MOST_VALUES: usize = 50_000_000;
 
 /// Opens `arrays/NAME.npy` for states like `state`: steps × nodes, and × components for a
 /// vector field.
 pub fn array(folder: &Path, name: &str, grid: &Grid, state: &[f64]) -> Result<numpy::Writer> {
+    open_array(folder, name, grid.points().len(), state.len() / grid.mesh.node_count())
+}
+
+fn open_array(folder: &Path, name: &str, length: usize, components: usize) -> Result<numpy::Writer> {
     let arrays = folder.join("arrays");
-    let components = state.len() / grid.mesh.node_count();
     fs::create_dir_all(&arrays).map_err(unwritable(&arrays))?;
-    let shape = [grid.to_user(state).len() / components, components];
+    let shape = [length, components];
     numpy::Writer::new(&arrays.join(format!("{name}.npy")), &shape[..if components == 1 { 1 } else { 2 }])
 }
 
-/// One field's array and ParaView series.
+/// One field's array and ParaView series, with the quantities that are derived from it.
 pub struct StateFiles<'a> {
     folder: &'a Path,
     grid: &'a Grid,
@@ -31,10 +35,17 @@ pub struct StateFiles<'a> {
     /// The names of the array and of the series.
     name: &'a str,
     series_name: &'a str,
-    /// The first step that is written.
-    first: usize,
+    all_steps: bool,
     with_fields: bool,
-    writers: Option<(numpy::Writer, Option<pvd::Writer<'a>>)>,
+    quantities: Option<&'a QuantityFields>,
+    history: History,
+    writers: Option<Writers<'a>>,
+}
+
+struct Writers<'a> {
+    state: numpy::Writer,
+    quantities: Vec<numpy::Writer>,
+    series: Option<pvd::Writer<'a>>,
 }
 
 impl<'a> StateFiles<'a> {
@@ -46,37 +57,84 @@ impl<'a> StateFiles<'a> {
         series_name: &'a str,
         output: &Output,
     ) -> Self {
-        let is_whole = output.all_steps || times.len() * grid.mesh.node_count() <= MOST_VALUES;
-        let first = if is_whole { 0 } else { times.len() - 1 };
-        Self { folder, grid, times, name, series_name, first, with_fields: output.fields, writers: None }
+        Self {
+            folder,
+            grid,
+            times,
+            name,
+            series_name,
+            all_steps: output.all_steps,
+            with_fields: output.fields,
+            quantities: None,
+            history: History::new(false),
+            writers: None,
+        }
     }
 
+    /// Writes these quantities with each state. They must be on the same mesh.
+    pub fn with_quantities(self, quantities: &'a QuantityFields) -> Self {
+        Self { quantities: Some(quantities), history: History::new(quantities.needs_history()), ..self }
+    }
+
+    /// Whether [`Self::step`] must see this step: to write it, or because a quantity of a later one needs it.
     pub fn wants(&self, step: usize) -> bool {
-        step >= self.first
+        step >= self.first() || self.history.is_part(step, self.first())
+    }
+
+    /// The first step that is written.
+    fn first(&self) -> usize {
+        let mesh = &self.grid.mesh;
+        let declared = self.quantities.into_iter().flat_map(QuantityFields::declared);
+        let longest =
+            declared.map(|quantity| quantity.components() * mesh.cell_count()).fold(mesh.node_count(), usize::max);
+        if self.all_steps || self.times.len() * longest <= MOST_VALUES { 0 } else { self.times.len() - 1 }
     }
 
     pub fn step(&mut self, step: usize, state: &[f64]) -> Result<()> {
-        if !self.wants(step) {
+        let time = self.times[step];
+        if step < self.first() {
+            if self.wants(step) {
+                self.history.remember(time, state);
+            }
             return Ok(());
         }
-        let (array, series) = match &mut self.writers {
-            Some(writers) => writers,
-            unopened => {
-                let array = array(self.folder, self.name, self.grid, state)?;
-                unopened.insert((
-                    array,
-                    self.with_fields.then(|| pvd::Writer::new(self.folder, self.series_name, self.grid)).transpose()?,
-                ))
-            }
+        let values = match self.quantities {
+            Some(quantities) => self.history.visit(time, state, |moment| quantities.read(moment))?,
+            None => Vec::new(),
         };
-        array.push(&self.grid.to_user(state))?;
-        series.as_mut().map_or(Ok(()), |series| series.step(self.times[step], &[(self.name, state)]))
+        let writers = match self.writers.take() {
+            Some(writers) => writers,
+            None => self.open(state)?,
+        };
+        let writers = self.writers.insert(writers);
+        writers.state.push(&self.grid.to_user(state))?;
+        for (array, values) in writers.quantities.iter_mut().zip(&values) {
+            array.push(values)?;
+        }
+        let Some(series) = &mut writers.series else { return Ok(()) };
+        let names = self.quantities.into_iter().flat_map(QuantityFields::declared).map(|it| it.name.as_str());
+        let on_cells: Vec<(&str, &[f64])> = names.zip(values.iter().map(Vec::as_slice)).collect();
+        series.step_with_cells(time, &[(self.name, state)], &on_cells)
+    }
+
+    fn open(&self, state: &[f64]) -> Result<Writers<'a>> {
+        let cells = self.grid.mesh.cell_count();
+        let declared = self.quantities.into_iter().flat_map(QuantityFields::declared);
+        Ok(Writers {
+            state: array(self.folder, self.name, self.grid, state)?,
+            quantities: declared
+                .map(|it| open_array(self.folder, &it.name, cells, it.components()))
+                .collect::<Result<_>>()?,
+            series: self.with_fields.then(|| pvd::Writer::new(self.folder, self.series_name, self.grid)).transpose()?,
+        })
     }
 
     /// Closes the files. Gives a note if steps were left out.
     pub fn finish(self) -> Result<Option<String>> {
-        if let Some((array, series)) = self.writers {
-            array.finish()?;
+        let is_cut = self.first() > 0;
+        if let Some(Writers { state, quantities, series }) = self.writers {
+            state.finish()?;
+            quantities.into_iter().try_for_each(numpy::Writer::finish)?;
             series.map(pvd::Writer::finish).transpose()?;
         }
         let note = || {
@@ -85,6 +143,6 @@ impl<'a> StateFiles<'a> {
                 self.name
             )
         };
-        Ok((self.first > 0).then(note))
+        Ok(is_cut.then(note))
     }
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use fidelift_fem::Locator;
-use fidelift_plugin::{Coverage, Mesh, Result};
+use fidelift_plugin::{Coverage, Error, Mesh, Moment, Result};
 use serde::{Deserialize, Serialize};
 
 use super::{Projection, Simulator};
-use crate::case::{Case, High, Probes};
+use crate::case::{Case, High, History, Probes};
 use crate::mesh::CachedMesh;
 
 /// What is read on the fine mesh, for each state. Cache entries of format 1 store these fields by name.
@@ -27,6 +27,7 @@ pub struct Collector<'a> {
     projection: Arc<Projection>,
     /// `None` if no readings are wanted.
     probes: Option<Probes>,
+    history: History,
     /// The projected states, end to end, and the length of each.
     pub projected: Vec<f64>,
     pub width: usize,
@@ -49,6 +50,7 @@ impl<'a> Collector<'a> {
             high,
             coverage: projection.coverage(),
             projection,
+            history: History::new(probes.as_ref().is_some_and(Probes::needs_history)),
             probes,
             projected: Vec::new(),
             width: 1,
@@ -58,10 +60,13 @@ impl<'a> Collector<'a> {
     }
 
     /// Takes a state on the fidelity's mesh.
-    pub fn take(&mut self, state: &[f64]) -> Result<()> {
+    pub fn take(&mut self, state: &[f64], time: f64) -> Result<()> {
         self.project(&self.projection.clone(), state)?;
         match &self.probes {
-            Some(probes) => self.readings.add(probes, &self.high.fidelity.cached_mesh, state, self.case),
+            Some(probes) => {
+                let mesh = &self.high.fidelity.cached_mesh;
+                self.history.visit(time, state, |moment| self.readings.add(probes, mesh, moment, self.case))
+            }
             None => Ok(()),
         }
     }
@@ -80,7 +85,11 @@ impl<'a> Collector<'a> {
         let Some(probes) = &self.probes else { return Ok(()) };
         // In a body that deforms, a probe stays with its material point, as it does on the coarse mesh.
         if moved.is_some() && self.high.fidelity.deforms() && own.grid.mesh.cells == self.high.fidelity.mesh().cells {
-            return self.readings.add(probes, &own, state, self.case);
+            return self.history.visit(time, state, |moment| self.readings.add(probes, &own, moment, self.case));
+        }
+        if probes.needs_history() {
+            let error = Error::input("a quantity that needs earlier states cannot be read on a mesh that changes");
+            return Err(self.high.fidelity.locate_at_mesh(error.help("remove the probes of rates and stored energy")));
         }
         let mut fidelity = self.high.fidelity.clone();
         fidelity.cached_mesh = match &moved {
@@ -88,7 +97,7 @@ impl<'a> Collector<'a> {
             None => own.clone(),
         };
         let probes = Probes::where_possible(&fidelity, &self.case.low)?;
-        self.readings.add(&probes, &own, state, self.case)
+        self.readings.add(&probes, &own, &Moment::first(time, state), self.case)
     }
 
     fn project(&mut self, projection: &Projection, state: &[f64]) -> Result<()> {
@@ -115,9 +124,9 @@ fn pulled_back(mesh: &Mesh, moved: &Mesh, start: &Mesh) -> Arc<CachedMesh> {
 }
 
 impl Readings {
-    fn add(&mut self, probes: &Probes, mesh: &CachedMesh, state: &[f64], case: &Case) -> Result<()> {
-        self.norms.push(mesh.norm(state));
-        self.probes.push(probes.read(state).map_err(|error| case.manifest.locate(error))?);
+    fn add(&mut self, probes: &Probes, mesh: &CachedMesh, moment: &Moment, case: &Case) -> Result<()> {
+        self.norms.push(mesh.norm(moment.state));
+        self.probes.push(probes.read(moment).map_err(|error| case.manifest.locate(error))?);
         Ok(())
     }
 }

@@ -148,8 +148,8 @@ pub fn load_or_solve(
     let cached = stored.is_some();
     let summary = match stored {
         Some((summary, states)) => {
-            for state in states.rows() {
-                collector.take(state)?;
+            for (state, &time) in states.rows().zip(&fidelity.times) {
+                collector.take(state, time)?;
                 tracker.advance(1)?;
             }
             summary
@@ -164,7 +164,7 @@ pub fn load_or_solve(
             }
             match own_mesh {
                 Some(mesh) => collector.take_on_own_mesh(state, mesh, fidelity.times[step]),
-                None => collector.take(state),
+                None => collector.take(state, fidelity.times[step]),
             }
         })?,
     };

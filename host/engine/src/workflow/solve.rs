@@ -6,7 +6,7 @@ use std::time::Instant;
 use fidelift_plugin::{Mesh, Result};
 
 use super::Settings;
-use crate::case::{Fidelity, Manifest, Meshes, Probes, Side};
+use crate::case::{Fidelity, History, Manifest, Meshes, Probes, QuantityFields, Side};
 use crate::correct::Report;
 use crate::correct::facts::SimulationFacts;
 use crate::formats::gmsh;
@@ -24,13 +24,16 @@ pub fn solve(manifest: &Manifest, settings: &Settings, side: Side, destination: 
         Side::Low => Probes::all(&fidelity)?,
         Side::High => Probes::where_possible(&fidelity, &fidelity)?,
     };
+    let quantities = QuantityFields::of(manifest, &fidelity)?;
     folder::write(destination, |folder| {
         let start = Instant::now();
-        let mut files = SolutionFiles::new(folder, &fidelity, &probes, &tables.output);
+        let mut files = SolutionFiles::new(folder, &fidelity, &probes, &quantities, &tables.output);
+        let mut history = History::new(probes.needs_history());
         let tracker = settings.simulator().track(&fidelity);
         let summary = for_each_step(&fidelity, settings.threads, &tracker, |step, states| {
             let state = states.state()?;
-            files.step(step, state, probes.read(state).map_err(|error| manifest.locate(error))?)
+            let values = history.visit(fidelity.times[step], state, |moment| probes.read(moment));
+            files.step(step, state, values.map_err(|error| manifest.locate(error))?)
         })?;
         let note = files.finish()?;
 

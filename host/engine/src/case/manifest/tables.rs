@@ -181,12 +181,16 @@ pub struct Probe {
     pub region: Option<String>,
     /// A boundary's name.
     pub boundary: Option<String>,
+    /// A quantity that the physics derives, such as "flux". By default, the field itself.
+    pub of: Option<String>,
     /// What to take over the region or boundary.
     pub take: Take,
-    /// A weight in space for the mean; "x" gives the volume mean of an axisymmetric body.
+    /// A weight in space for the mean or the integral; "x" gives the volume mean of an axisymmetric body.
     pub weight: Option<Quantity>,
-    /// The component of a vector field, counted from 0. By default, its magnitude.
+    /// The component of a vector, counted from 0. By default its magnitude, or a quantity's outward part on a boundary.
     pub component: Option<usize>,
+    /// What the values are in, such as "W". It is only a label.
+    pub unit: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
@@ -196,6 +200,7 @@ pub enum Take {
     Mean,
     Max,
     Min,
+    Integral,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -209,10 +214,12 @@ pub struct Output {
     pub all_steps: bool,
     /// Writes fields.pvd.
     pub fields: bool,
+    /// Quantities that the physics derives, to write as fields on the cells.
+    pub quantities: Vec<String>,
 }
 
 impl Default for Output {
     fn default() -> Self {
-        Self { split: false, lift: false, all_steps: false, fields: true }
+        Self { split: false, lift: false, all_steps: false, fields: true, quantities: Vec::new() }
     }
 }

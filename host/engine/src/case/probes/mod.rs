@@ -1,179 +1,232 @@
-//! Probes: a point's value, or a mean or an extreme over a part of the mesh.
+//! Probes: the field or a derived quantity at a point, or its mean, integral or extreme over a part of the mesh.
 
-use std::collections::BTreeMap;
+mod derived;
+mod faces;
+mod nodal;
+mod place;
+mod recovery;
 
-use fidelift_fem::{Locator, Scope};
-use fidelift_plugin::{Error, Mesh, Quantity, Result, list};
+use std::sync::Arc;
 
-use super::Fidelity;
-use crate::case::manifest::tables::{Probe, Take};
-use crate::case::manifest::{Content, Node};
-use crate::mesh::complete_point;
+use fidelift_fem::Scope;
+use fidelift_plugin::{Derived, Error, Moment, Result};
 
-struct Placed {
-    weights: Vec<(usize, f64)>,
-    take: Take,
-    component: Option<usize>,
+use super::fidelity::locate;
+use super::manifest::tables::{Probe, Take};
+use super::manifest::{Content, Node, Side};
+use super::quantities::Domain;
+use super::{Case, Fidelity};
+use crate::mesh::CachedMesh;
+use crate::registry::Registry;
+use derived::DerivedProbe;
+use nodal::NodalProbe;
+use place::Finder;
+
+enum Placed {
+    Nodal(NodalProbe),
+    Derived(Box<DerivedProbe>),
 }
 
 /// The manifest's probes on one mesh.
 pub struct Probes {
     pub names: Vec<String>,
+    /// What each probe's values are in, as the manifest says.
+    pub units: Vec<Option<String>>,
     /// Why a probe has no values on this mesh.
     pub warnings: Vec<String>,
-    placed: Vec<Option<Placed>>,
-    nodes: usize,
+    /// Each probe, or the located error that says why it has no place.
+    placed: Vec<Result<Placed>>,
+    nodes: Vec<usize>,
+    node_count: usize,
 }
 
 impl Probes {
     /// On a mesh where every probe must have a place.
     pub fn all(fidelity: &Fidelity) -> Result<Self> {
-        Self::new(fidelity, &fidelity.scope, Err)
+        let probes = Self::on_coarse_mesh(fidelity)?;
+        probes.require_placed(None)?;
+        Ok(probes)
+    }
+
+    /// On the coarse mesh, which may lack a region, a physics or a point. See [`Self::require_placed`].
+    pub fn on_coarse_mesh(low: &Fidelity) -> Result<Self> {
+        Self::new(low.node.get("probes"), &Domain::of(low), &low.scope, Side::Low)
     }
 
     /// On the fine mesh, which may lack a region or not reach a point. Positions follow the
     /// parameters of `low`, so that both fidelities are read in one place.
     pub fn where_possible(high: &Fidelity, low: &Fidelity) -> Result<Self> {
-        Self::new(high, &low.scope, |error| Ok(error.message().to_owned()))
+        Self::new(high.node.get("probes"), &Domain::of_fine(high, low), &low.scope, Side::High)
+    }
+
+    /// As [`Self::where_possible`], where the fine fidelity is not loaded. The physics, its parameters and its curves
+    /// are those of the manifest's `high`, or the coarse ones if that has no physics.
+    pub fn on_fine_mesh(case: &Case, mesh: &Arc<CachedMesh>, registry: &Registry) -> Result<Self> {
+        let domain = Domain::on_fine_mesh(case, mesh, registry)?;
+        Self::new(case.low.node.get("probes"), &domain, &case.low.scope, Side::High)
     }
 
     /// The largest, the smallest and the mean value, for a case that names no probes.
     pub fn overall(fidelity: &Fidelity) -> Result<Self> {
-        let mut fidelity = fidelity.clone();
-        let table = serde_json::json!({ "max": { "take": "max" }, "min": { "take": "min" }, "mean": {} });
-        fidelity.node.insert("probes", fidelity.node.with_json(&table));
-        Self::all(&fidelity)
+        Self::overall_on(fidelity, &fidelity.cached_mesh)
     }
 
-    fn new(fidelity: &Fidelity, scope: &Scope, excuse: fn(Error) -> Result<String>) -> Result<Self> {
-        let mesh = fidelity.mesh();
-        let mut probes = Self { names: Vec::new(), warnings: Vec::new(), placed: Vec::new(), nodes: mesh.node_count() };
-        let mut locator = None;
-        for (name, node) in fidelity.node.get("probes").map_or(&[][..], Node::entries) {
+    /// As [`Self::overall`], on any mesh.
+    pub fn overall_on(low: &Fidelity, mesh: &Arc<CachedMesh>) -> Result<Self> {
+        let table = serde_json::json!({ "max": { "take": "max" }, "min": { "take": "min" }, "mean": {} });
+        let probes = Self::new(Some(&low.node.with_json(&table)), &Domain::borrowed(low, mesh), &low.scope, low.side)?;
+        probes.require_placed(None)?;
+        Ok(probes)
+    }
+
+    /// `side` is that of the mesh, and `scope` gives the positions.
+    fn new(table: Option<&Node>, domain: &Domain, scope: &Scope, side: Side) -> Result<Self> {
+        let mut probes = Self {
+            names: Vec::new(),
+            units: Vec::new(),
+            warnings: Vec::new(),
+            placed: Vec::new(),
+            nodes: Vec::new(),
+            node_count: domain.mesh().node_count(),
+        };
+        let finder = Finder::new(domain.mesh(), scope);
+        for (name, node) in table.map_or(&[][..], Node::entries) {
+            let locate = |error: Error| locate(&domain.table, side, error.at(name).at("probes"));
             let probe = match node.content {
                 Content::List(_) => Probe { at: Some(node.read()?), ..Probe::default() },
                 _ => node.read()?,
             };
-            let weights = match (&probe.at, &probe.region, &probe.boundary) {
-                (Some(point), None, None) => {
-                    at_point(point, locator.get_or_insert_with(|| Locator::new(mesh)), mesh, scope)
-                }
-                (None, region, None) => {
-                    region_cells(mesh, region.as_deref()).and_then(|cells| mean(mesh, cells, &probe, scope))
-                }
-                (None, None, Some(boundary)) => {
-                    facets(mesh, boundary).and_then(|facets| mean(mesh, facets, &probe, scope))
-                }
-                _ => Err(Error::input("a probe has one place").help("give only one of at, region and boundary")),
-            };
-            probes.placed.push(match weights {
-                Ok(weights) => Some(Placed { weights, take: probe.take, component: probe.component }),
-                Err(error) => {
-                    let why = excuse(fidelity.locate(error.at(name).at("probes")))?;
-                    probes.warnings.push(format!("the probe \"{name}\" has no fine values: {why}"));
-                    None
-                }
-            });
+            check_keys(&probe).map_err(locate)?;
+            let placed = place(&probe, domain, &finder, side, &locate)?;
+            if let Err(error) = &placed {
+                let mesh = if side == Side::Low { "coarse" } else { "fine" };
+                probes.warnings.push(format!("the probe \"{name}\" has no {mesh} values: {}", error.message()));
+            }
             probes.names.push(name.clone());
+            probes.units.push(probe.unit);
+            probes.placed.push(placed);
         }
+        for placed in probes.placed.iter().flatten() {
+            match placed {
+                Placed::Nodal(probe) => probes.nodes.extend(probe.nodes()),
+                Placed::Derived(probe) => probes.nodes.extend(probe.quantity.nodes()),
+            }
+        }
+        probes.nodes.sort_unstable();
+        probes.nodes.dedup();
         Ok(probes)
     }
 
-    /// Each probe's value in a state. An error's key starts at the top of the manifest.
-    pub fn read(&self, state: &[f64]) -> Result<Vec<Option<f64>>> {
-        let components = state.len() / self.nodes;
-        let value = |(name, placed): (&String, &Option<Placed>)| match placed {
-            Some(Placed { component: Some(component), .. }) if *component >= components => {
-                let error = Error::input(format!("the field has no component {component}")).under(&[
-                    "probes",
-                    name,
-                    "component",
-                ]);
-                Err(error.help(format!("it has {components}, counted from 0")))
+    /// The located error of the first probe that has a place neither here nor in `other`, which holds the same probes.
+    pub fn require_placed(&self, other: Option<&Self>) -> Result<()> {
+        for (index, placed) in self.placed.iter().enumerate() {
+            let is_placed_there = other.and_then(|other| other.placed.get(index)).is_some_and(Result::is_ok);
+            if let Err(error) = placed
+                && !is_placed_there
+            {
+                return Err(error.clone());
             }
-            _ => Ok(placed.as_ref().map(|placed| placed.read(state, components))),
+        }
+        Ok(())
+    }
+
+    /// All the nodes that [`Self::read`] looks at, ascending.
+    #[cfg_attr(not(test), allow(dead_code, reason = "for callers that form a state only where it is read"))]
+    pub fn nodes(&self) -> &[usize] {
+        &self.nodes
+    }
+
+    /// Whether any probe uses the past or the initial state.
+    pub fn needs_history(&self) -> bool {
+        let needs = |placed: &Placed| matches!(placed, Placed::Derived(probe) if probe.quantity.needs_history());
+        self.placed.iter().flatten().any(needs)
+    }
+
+    /// Each probe's value, or `None` if it has no place. An error's key starts at the top of the manifest.
+    pub fn read(&self, moment: &Moment) -> Result<Vec<Option<f64>>> {
+        let value = |(name, placed): (&String, &Result<Placed>)| match placed {
+            Ok(Placed::Nodal(probe)) => {
+                let value = probe.read(moment.state, moment.state.len() / self.node_count);
+                value.map(Some).map_err(|error| error.under(&["probes", name]))
+            }
+            Ok(Placed::Derived(probe)) => probe.read(moment).map(Some),
+            Err(_) => Ok(None),
         };
         self.names.iter().zip(&self.placed).map(value).collect()
     }
 }
 
-impl Placed {
-    fn read(&self, state: &[f64], components: usize) -> f64 {
-        let values = self.weights.iter().map(|&(node, weight)| {
-            let vector = &state[node * components..][..components];
-            let magnitude = || vector.iter().map(|part| part * part).sum::<f64>().sqrt();
-            (
-                self.component.or((components == 1).then_some(0)).map_or_else(magnitude, |component| vector[component]),
-                weight,
-            )
-        });
-        match self.take {
-            Take::Mean => values.map(|(value, weight)| value * weight).sum(),
-            Take::Max => values.map(|(value, _)| value).fold(f64::NEG_INFINITY, f64::max),
-            Take::Min => values.map(|(value, _)| value).fold(f64::INFINITY, f64::min),
+/// Refuses keys that contradict each other.
+fn check_keys(probe: &Probe) -> Result<()> {
+    let places = [probe.at.is_some(), probe.region.is_some(), probe.boundary.is_some()];
+    if places.into_iter().filter(|is_given| *is_given).count() > 1 {
+        return Err(Error::input("a probe has one place").help("give only one of at, region and boundary"));
+    }
+    if probe.at.is_some() && probe.take == Take::Integral {
+        return Err(Error::input("a point has no integral").at("take").help("name a region or a boundary"));
+    }
+    Ok(())
+}
+
+/// The outer error is a mistake in the manifest. The inner one says why the probe has no place on this mesh.
+fn place(
+    probe: &Probe,
+    domain: &Domain,
+    finder: &Finder,
+    side: Side,
+    locate: &dyn Fn(Error) -> Error,
+) -> Result<Result<Placed>> {
+    let Some(name) = &probe.of else {
+        let is_revolved = probe.take == Take::Integral && domain.is_axisymmetric()?;
+        return Ok(NodalProbe::new(probe, finder, is_revolved).map(Placed::Nodal).map_err(locate));
+    };
+    let is_revolved = domain.is_axisymmetric()?;
+    let physics = match domain.require_physics().map_err(|error| locate(error.at("of"))) {
+        // The fine model may have a physics of its own.
+        Err(error) if side == Side::Low => return Ok(Err(error)),
+        physics => physics?,
+    };
+    let declared = physics.quantity(name).map_err(|error| locate(error.at("of")))?;
+    check_component(probe, declared).map_err(|error| locate(error.at("component")))?;
+    let support = match derived::Support::new(probe, finder, is_revolved) {
+        Ok(support) => support,
+        Err(error) => return Ok(Err(locate(error))),
+    };
+    match DerivedProbe::new(probe, support, domain, declared) {
+        Ok(probe) => Ok(Ok(Placed::Derived(Box::new(probe)))),
+        // The coarse physics was not written for the fine mesh, and may name regions that it lacks.
+        Err(error) if domain.is_borrowed => Ok(Err(error)),
+        Err(error) => Err(error),
+    }
+}
+
+fn check_component(probe: &Probe, declared: &Derived) -> Result<()> {
+    match probe.component {
+        Some(component) if component >= declared.components() => {
+            let help =
+                if declared.is_vector { "give 0, 1 or 2, for x, y or z" } else { "it is a scalar; remove the key" };
+            Err(Error::input(format!("the quantity {} has no component {component}", declared.name)).help(help))
+        }
+        _ => Ok(()),
+    }
+}
+
+impl Take {
+    /// From values with their weights.
+    fn reduce(self, weighted: impl Iterator<Item = (f64, f64)>) -> f64 {
+        match self {
+            Self::Mean | Self::Integral => weighted.map(|(value, weight)| value * weight).sum(),
+            Self::Max => weighted.map(|(value, _)| value).fold(f64::NEG_INFINITY, f64::max),
+            Self::Min => weighted.map(|(value, _)| value).fold(f64::INFINITY, f64::min),
         }
     }
 }
 
-fn at_point(given: &[Quantity], locator: &Locator, mesh: &Mesh, scope: &Scope) -> Result<Vec<(usize, f64)>> {
-    /// A point on a curved wall lies outside the chords that stand for it, by up to this share of a cell.
-    const REACH: f64 = 0.25;
-    let coordinate = |(axis, quantity): (usize, &Quantity)| scope.constant(quantity).map_err(|error| error.at(axis));
-    let coordinates = given.iter().enumerate().map(coordinate).collect::<Result<Vec<_>>>();
-    let point = coordinates.and_then(|given| complete_point(&given, mesh)).map_err(|error| error.at("at"))?;
-    let location = locator.nearest(point);
-    let cell = mesh.cell(location.cell);
-    if location.distance > REACH * measure(mesh, cell).powf(1.0 / mesh.dimension as f64) {
-        let [lowest, highest] = mesh.bounds().map(|corner| format!("{:?}", &corner[..given.len()]));
-        let error = Error::input(format!("the point {:?} is outside {}", &point[..given.len()], mesh.name)).at("at");
-        return Err(error.help(format!("the mesh spans {lowest} to {highest}")));
+/// One component, the only one, or else the magnitude.
+fn to_scalar(vector: &[f64], component: Option<usize>) -> f64 {
+    match (component, vector) {
+        (Some(component), _) => vector[component],
+        (None, [value]) => *value,
+        (None, _) => vector.iter().map(|part| part * part).sum::<f64>().sqrt(),
     }
-    Ok(cell.iter().map(|node| *node as usize).zip(location.weights).collect())
-}
-
-fn unknown<'a>(kind: &str, name: &str, mesh: &Mesh, known: impl Iterator<Item = &'a String> + Clone) -> Error {
-    let error = Error::input(format!("{} has no {kind} \"{name}\"", mesh.name)).at(kind).suggest(name, known.clone());
-    error.help(format!("it has {}", list(known)))
-}
-
-fn region_cells<'a>(mesh: &'a Mesh, name: Option<&str>) -> Result<Vec<&'a [u32]>> {
-    let Some(name) = name else { return Ok(mesh.cells.chunks(mesh.dimension + 1).collect()) };
-    let region =
-        mesh.region(name).ok_or_else(|| unknown("region", name, mesh, mesh.regions.iter().map(|it| &it.name)))?;
-    Ok(region.cells.iter().map(|cell| mesh.cell(*cell as usize)).collect())
-}
-
-fn facets<'a>(mesh: &'a Mesh, name: &str) -> Result<Vec<&'a [u32]>> {
-    let boundary = mesh
-        .boundary(name)
-        .ok_or_else(|| unknown("boundary", name, mesh, mesh.boundaries.iter().map(|it| &it.name)))?;
-    Ok(boundary.facets.chunks(mesh.dimension).collect())
-}
-
-/// The nodal weights of the mean over some simplices, exact for a linear `weight`.
-fn mean(mesh: &Mesh, simplices: Vec<&[u32]>, probe: &Probe, scope: &Scope) -> Result<Vec<(usize, f64)>> {
-    let weight =
-        probe.weight.as_ref().map(|weight| scope.compile(weight)).transpose().map_err(|error| error.at("weight"))?;
-    let at = |node: u32| weight.as_ref().map_or(1.0, |weight| weight.eval(mesh.points[node as usize], 0.0));
-    let mut weights = BTreeMap::<usize, f64>::new();
-    for nodes in simplices {
-        let size = measure(mesh, nodes);
-        let sum = nodes.iter().map(|node| at(*node)).sum::<f64>();
-        nodes.iter().for_each(|node| *weights.entry(*node as usize).or_default() += size * (sum + at(*node)));
-    }
-    let total: f64 = weights.values().sum();
-    if !(total.is_finite() && total > 0.0) {
-        return Err(Error::input("the probe's place has no positive weight")
-            .help("name a part that is not empty, and a weight above 0"));
-    }
-    Ok(weights.into_iter().map(|(node, weight)| (node, weight / total)).collect())
-}
-
-/// The measure of a simplex of any dimension; 1 for a point.
-fn measure(mesh: &Mesh, nodes: &[u32]) -> f64 {
-    if nodes.len() == 1 {
-        return 1.0;
-    }
-    let points = nodes.iter().map(|node| mesh.points[*node as usize]).collect();
-    fidelift_fem::cell_measure(&Mesh::new(nodes.len() - 1, points, (0..nodes.len() as u32).collect()), 0)
 }

@@ -5,4 +5,4 @@ mod write;
 
 pub(super) use read::{OnMesh, lacks_a_mesh};
 pub(super) use write::write_values;
-pub use write::{Writer, write};
+pub use write::{Writer, write, write_indices};

@@ -1,4 +1,4 @@
-//! Writes NumPy arrays: version 1.0, little-endian f64, C order.
+//! Writes NumPy arrays: version 1.0, little-endian f64 or i64, C order.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
@@ -20,6 +20,17 @@ pub fn write(path: &Path, shape: &[usize], values: &[f64]) -> Result<()> {
         let mut file = File::create(path)?;
         file.write_all(&header(shape))?;
         write_values(&mut file, values)
+    };
+    write().map_err(unwritable(path))
+}
+
+/// Writes whole numbers as i64, in rows of `width`.
+pub fn write_indices(path: &Path, width: usize, indices: &[u32]) -> Result<()> {
+    let write = || {
+        let mut file = BufWriter::with_capacity(1 << 16, File::create(path)?);
+        file.write_all(&header_of("<i8", &[indices.len() / width, width]))?;
+        indices.iter().try_for_each(|&index| file.write_all(&i64::from(index).to_le_bytes()))?;
+        file.flush()
     };
     write().map_err(unwritable(path))
 }
@@ -55,8 +66,12 @@ impl Writer {
 }
 
 fn header(shape: &[usize]) -> Vec<u8> {
+    header_of("<f8", shape)
+}
+
+fn header_of(scalar: &str, shape: &[usize]) -> Vec<u8> {
     let shape: String = shape.iter().map(|length| format!("{length},")).collect();
-    let text = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({shape}), }}");
+    let text = format!("{{'descr': '{scalar}', 'fortran_order': False, 'shape': ({shape}), }}");
     let length = HEADER - 10;
     [b"\x93NUMPY\x01\x00", &(length as u16).to_le_bytes()[..], format!("{text:0$}\n", length - 1).as_bytes()].concat()
 }

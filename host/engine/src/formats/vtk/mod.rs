@@ -6,6 +6,7 @@
 mod collection;
 mod encoding;
 mod legacy;
+pub(super) mod regions;
 mod vtu;
 
 pub use collection::Collection;

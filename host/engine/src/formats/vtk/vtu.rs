@@ -6,7 +6,7 @@ use fidelift_plugin::{Error, Result};
 use roxmltree::Node;
 
 use super::encoding::{Compressor, Encoding};
-use super::{Arrays, GHOST_CELL, GHOST_POINT, GHOSTS, ghosts};
+use super::{Arrays, GHOST_CELL, GHOST_POINT, GHOSTS, ghosts, regions};
 use crate::formats::scan::{Scalar, Scanner, TRUNCATED, find};
 use crate::formats::source::tag_array;
 use crate::formats::{Field, Outline, Source, Values, text, xml};
@@ -20,6 +20,8 @@ pub struct Vtu {
     appended_base64: bool,
     pieces: Vec<Piece>,
     time: f64,
+    /// The name of each number in the cell array of regions, if the file gives them as fidelift does.
+    region_names: Vec<(i64, String)>,
 }
 
 struct Piece {
@@ -115,10 +117,22 @@ impl Vtu {
         let mut pieces = xml::children(grid, "Piece").map(piece).collect::<Result<Vec<_>>>()?;
         pieces.retain(|piece| piece.points > 0);
         let appended_base64 = xml::children(root, "AppendedData").any(|tag| tag.attribute("encoding") != Some("raw"));
-        let mut vtu =
-            Self { path: path.to_owned(), encoding: encoding(root)?, appended, appended_base64, pieces, time: 0.0 };
+        let mut vtu = Self {
+            path: path.to_owned(),
+            encoding: encoding(root)?,
+            appended,
+            appended_base64,
+            pieces,
+            time: 0.0,
+            region_names: Vec::new(),
+        };
         let time = arrays(grid)?.into_iter().find(|array| ["TimeValue", "TIME"].contains(&&*array.name));
         vtu.time = time.and_then(|array| vtu.read(&array, 1).ok()).map_or(0.0, |values| values[0]);
+        for array in arrays(grid)? {
+            if let Some(name) = array.name.strip_prefix(regions::NAME_PREFIX) {
+                vtu.region_names.push((vtu.read(&array, 1)?[0] as i64, name.to_owned()));
+            }
+        }
         Ok(vtu)
     }
 
@@ -163,7 +177,22 @@ impl Vtu {
             ghost_points: self.ghosts(piece, "PointData", piece.points, GHOST_POINT)?,
             tags: optional(tag_array(cell_data().map(|array| (array, &*array.name))))?,
         };
-        arrays.mesh()
+        let mut raw = arrays.mesh()?;
+        if tag_array(cell_data().map(|array| (&array.name, &*array.name))).is_some_and(|name| name == regions::ARRAY) {
+            self.name_regions(&mut raw);
+        }
+        Ok(raw)
+    }
+
+    fn name_regions(&self, raw: &mut Raw) {
+        let dimension = raw.cells.kinds.iter().map(|kind| kind.shape.dimension()).max().unwrap_or(0);
+        for (number, name) in &self.region_names {
+            if name.is_empty() {
+                raw.memberships.iter_mut().for_each(|numbers| numbers.retain(|other| other != number));
+            } else {
+                raw.names.insert((dimension, *number), name.clone());
+            }
+        }
     }
 }
 

@@ -4,11 +4,13 @@ mod build;
 mod coincident;
 mod groups;
 mod high_order;
+mod parts;
 mod user;
 
 use fidelift_plugin::{Mesh, Series};
 
 pub use build::{Built, Purpose, Treatment};
+pub use parts::CellParts;
 pub use user::UserMesh;
 
 use super::cells::{Cells, Kind, Point, Shape};
