@@ -45,8 +45,8 @@ mod side;
 
 pub use cli::main;
 pub use fidelift_engine::{
-    Choice, Errors, Executor, Manifest, Model, Observer, Outcome, Parameter, Plan, Prediction, ProbeValues, Registry,
-    Report, Settings, Slurm, Stage, compare, plan, run,
+    Choice, Errors, Executor, FineErrors, Manifest, Model, Observer, Outcome, Parameter, Plan, Prediction, ProbeValues,
+    Registry, Report, Settings, Slurm, Stage, compare, plan, run,
 };
 pub use predictor::Predictor;
 pub use side::{Side, solve};

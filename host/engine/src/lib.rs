@@ -25,7 +25,7 @@ mod output;
 mod workflow;
 
 pub use case::Manifest;
-pub use correct::{Errors, Outcome, Report};
+pub use correct::{Errors, FineErrors, Outcome, Report};
 pub use registry::{Choice, Registry};
 pub use simulate::{Executor, Slurm};
 pub use support::progress::{Observer, Stage};

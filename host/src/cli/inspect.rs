@@ -59,6 +59,18 @@ fn describe(model: &ModelFile) -> String {
             format!("times from {} to {}, in {} steps", short(header.span[0]), short(header.span[1]), header.steps),
         ),
     ];
+    let lifts_to = match &model.detail {
+        Some(detail) => {
+            let base = if detail.is_smoothed { "smoothing" } else { "interpolation" };
+            format!(
+                "{} nodes, by {base} and {} learned shapes",
+                detail.mesh.grid.mesh.node_count(),
+                detail.shapes.len()
+            )
+        }
+        None => "none, so it answers on the coarse mesh".to_owned(),
+    };
+    rows.insert(rows.len() - 1, ("fine mesh", lifts_to));
     for varied in &model.varied {
         rows.push(("", format!("{} from {} to {}", varied.name(), short(varied.range[0]), short(varied.range[1]))));
     }

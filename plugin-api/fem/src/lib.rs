@@ -46,6 +46,7 @@ mod pattern;
 mod quadrature;
 mod search;
 mod simplex;
+mod smoother;
 mod term;
 mod time;
 
@@ -58,4 +59,5 @@ pub use norm::Norm;
 pub use options::{Condition, FirstOrder, Iteration, PointSource, SecondOrder, Solver};
 pub use search::{Location, Locator, Simplex};
 pub use simplex::cell_measure;
+pub use smoother::Smoother;
 pub use term::Shape;

@@ -12,6 +12,7 @@
 //! ```
 
 mod factor;
+mod incremental;
 mod rank;
 mod stored;
 
@@ -21,6 +22,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use fidelift_plugin::{Series, SeriesView};
 
 pub use factor::{Svd, cholesky_inverse, eigen, qr, svd};
+pub use incremental::Incremental;
 pub use rank::leading;
 pub use stored::{pack, unpack};
 

@@ -23,6 +23,8 @@ pub struct High {
     /// The files that the projector's options name.
     pub projector_inputs: Inputs,
     pub schedule: Schedule,
+    /// Whether training may have to learn the probes by themselves, because the fine mesh is not always the same.
+    pub may_learn_probes: bool,
 }
 
 impl High {
@@ -41,7 +43,9 @@ impl High {
             Schedule::new(case.tables.high.snapshots.as_ref(), &case.timeline, fidelity.is_read_from_files());
         let schedule = schedule.map_err(|error| fidelity.locate(error.at("snapshots")))?;
         fidelity.check()?;
-        Ok(Self { fidelity, projector, projector_inputs, schedule })
+        // Only reading all of a file's states shows whether its mesh changes.
+        let may_learn_probes = fidelity.is_read_from_files();
+        Ok(Self { fidelity, projector, projector_inputs, schedule, may_learn_probes })
     }
 }
 

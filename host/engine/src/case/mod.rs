@@ -19,9 +19,16 @@ mod study;
 mod tests;
 mod timeline;
 
-use fidelift_plugin::{Error, Kind, Result, closest};
+use std::sync::Arc;
 
+use fidelift_fem::Scope;
+use fidelift_plugin::{Error, Kind, Result, closest};
+use serde_json::json;
+
+use crate::mesh::CachedMesh;
 use crate::registry::{Choice, Registry};
+use crate::support::Key;
+use crate::support::remarks::Remarks;
 pub use curves::read as read_curves;
 pub use designs::Designs;
 pub use fidelity::{Fidelity, Origin};
@@ -79,6 +86,34 @@ impl Case {
             }
             _ => Ok(None),
         }
+    }
+
+    /// The fine mesh of a run whose fine model is not loaded: the one that its manifest describes, or else `known`.
+    pub fn fine_mesh(&self, known: &Arc<CachedMesh>) -> Result<Arc<CachedMesh>> {
+        let node = self.manifest.fidelity(Side::High);
+        if node.get("results").is_some() {
+            return Ok(known.clone());
+        }
+        let make = || {
+            let (table, definitions) = fidelity::read_table(&node, &mut Remarks::default())?;
+            Meshes::with_stored(known.clone()).get(Side::High, &node, &table, &definitions, &Scope::new(&definitions)?)
+        };
+        make().map_err(|error| fidelity::locate(&node, Side::High, error))
+    }
+
+    /// All that decides how the probes read a state of a given mesh, on either side.
+    pub fn probes_identity(&self) -> Result<Key> {
+        let reads_quantity = self.tables.probes.values().any(|probe| probe.get("of").is_some());
+        let mut parts = vec![json!(self.low.probes_identity())];
+        for side in [Side::Low, Side::High] {
+            let node = self.manifest.fidelity(side);
+            parts.push(json!(node.get("physics").map(manifest::Node::to_json)));
+            if reads_quantity {
+                let read = fidelity::read_table(&node, &mut Remarks::default());
+                parts.push(json!([read.map_err(|error| fidelity::locate(&node, side, error))?.1, self.low.times]));
+            }
+        }
+        Ok(Key::of(parts.into()))
     }
 
     /// The manifest's `validation.limit`.

@@ -1,9 +1,12 @@
 //! All the runs of a manifest, checked before any long work.
 
+use std::sync::Arc;
+
 use fidelift_plugin::{Error, Kind, Result, Shape};
 
 use super::family::{self, Family, Varied};
 use super::{Case, Fidelity, High, Manifest, Meshes, Probes, QuantityFields, Sensors, Side};
+use crate::mesh::CachedMesh;
 use crate::registry::{Choice, DEFAULT_CORRECTOR, Method, Registry};
 use crate::support::{machine, number};
 
@@ -37,6 +40,8 @@ pub struct Study {
     pub family: Vec<TrainingRun>,
     pub varied: Vec<Varied>,
     pub method: Method,
+    /// The mesh that the target is lifted to. There is none with measurements.
+    pub fine_mesh: Option<Arc<CachedMesh>>,
 }
 
 impl Study {
@@ -57,7 +62,7 @@ impl Study {
         family::values(manifest, &varied)?;
         target.validation_limit()?;
 
-        let mut study = Self { target, reference, family: Vec::new(), varied, method };
+        let mut study = Self { target, reference, family: Vec::new(), varied, method, fine_mesh: None };
         study.check_output_requests()?;
         for (index, run) in runs.iter().enumerate() {
             let in_run = |error: Error| error.context(format!("training run {}", index + 1));
@@ -65,6 +70,14 @@ impl Study {
             study.check_same_mesh(&run.case).map_err(in_run)?;
             study.family.push(run);
         }
+        if study.fine_meshes_differ() {
+            study.family.iter_mut().for_each(|run| run.high.may_learn_probes = true);
+        }
+        study.fine_mesh = match (study.high(), study.family.first()) {
+            (Some(high), _) => Some(high.fidelity.cached_mesh.clone()),
+            (None, Some(run)) => Some(study.target.fine_mesh(&run.high.fidelity.cached_mesh)?),
+            (None, None) => None,
+        };
         study.check_probes_and_quantities(registry)?;
         study.check_memory()?;
         Ok(study)
@@ -76,6 +89,12 @@ impl Study {
             Reference::Fine(high) => Some(high),
             Reference::None | Reference::Sensors(_) => None,
         }
+    }
+
+    /// Whether the training runs have more than one fine mesh.
+    pub fn fine_meshes_differ(&self) -> bool {
+        let digest = |run: &TrainingRun| run.high.fidelity.cached_mesh.digest().to_owned();
+        self.family.windows(2).any(|pair| digest(&pair[0]) != digest(&pair[1]))
     }
 
     /// The size of the training.
@@ -91,13 +110,9 @@ impl Study {
     fn check_probes_and_quantities(&self, registry: &Registry) -> Result<()> {
         let case = &self.target;
         let coarse = Probes::on_coarse_mesh(&case.low)?;
-        let Some(high) = self.high().or(self.family.first().map(|run| &run.high)) else {
-            QuantityFields::of(&case.manifest, &case.low)?;
-            return coarse.require_placed(None);
-        };
-        let mesh = &high.fidelity.cached_mesh;
-        QuantityFields::on_fine_mesh(case, mesh, registry)?;
-        coarse.require_placed(Some(&Probes::on_fine_mesh(case, mesh, registry)?))
+        QuantityFields::of_corrected_run(case, self.fine_mesh.as_ref(), registry)?;
+        let fine = self.fine_mesh.as_ref().map(|mesh| Probes::on_fine_mesh(case, mesh, registry)).transpose()?;
+        coarse.require_placed(fine.as_ref())
     }
 
     fn check_memory(&self) -> Result<()> {
@@ -126,7 +141,7 @@ impl Study {
         let refuse = |key: &str, why: &str| {
             Err(case.manifest.locate(Error::input(why).under(&["output", key]).help("remove the key")))
         };
-        if case.tables.output.lift && self.high().is_none() {
+        if case.tables.output.lift == Some(true) && matches!(self.reference, Reference::Sensors(_)) {
             return refuse("lift", "this run has no fine mesh to lift to");
         }
         if case.tables.output.split {

@@ -35,12 +35,20 @@ pub struct ErrorCurves {
     /// The two parts of `low`.
     pub discretisation: Option<Curve>,
     pub modelling: Option<Curve>,
+    /// On the fine mesh: of the interpolated coarse run, and of the lifted one.
+    pub fine_low: Option<Curve>,
+    pub fine_corrected: Option<Curve>,
+    /// The last, as it is expected from the training data alone.
+    pub fine_expected: Option<Curve>,
 }
 
 pub struct ProbeCurves {
     pub name: String,
+    pub unit: Option<String>,
     pub low: Curve,
     pub corrected: Curve,
+    /// The standard deviation of `corrected`.
+    pub spread: Option<Curve>,
     /// On the fine mesh, if the run has a fine model.
     pub high: Option<Curve>,
     /// In the projected fine run.
@@ -53,11 +61,21 @@ impl Curves {
         let Self { norms, errors, spread, probes } = self;
         let Norms { low, high, projected, discrepancy, learned } = norms;
         let mut curves = vec![low, high, projected, discrepancy, learned];
-        let ErrorCurves { low, corrected, interpolation, discretisation, modelling } = errors;
+        let ErrorCurves {
+            low,
+            corrected,
+            interpolation,
+            discretisation,
+            modelling,
+            fine_low,
+            fine_corrected,
+            fine_expected,
+        } = errors;
         curves.extend([low, corrected, interpolation, discretisation, modelling, spread].into_iter().flatten());
-        for ProbeCurves { low, corrected, high, projected, .. } in probes {
+        curves.extend([fine_low, fine_corrected, fine_expected].into_iter().flatten());
+        for ProbeCurves { low, corrected, spread, high, projected, .. } in probes {
             curves.extend([low, corrected]);
-            curves.extend([high, projected].into_iter().flatten());
+            curves.extend([spread, high, projected].into_iter().flatten());
         }
         for curve in curves {
             *curve = rows.iter().map(|&row| curve[row]).collect();

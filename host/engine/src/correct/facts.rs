@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use fidelift_numerics::vector::mean;
 use fidelift_plugin::{Coverage, Kind, Result, Summary};
 use serde_json::{Map, Value};
 
@@ -36,6 +37,10 @@ pub struct SimulationFacts {
     pub snapshots: Vec<usize>,
     pub seconds: BySide<Option<f64>>,
     pub projection_seconds: Option<f64>,
+    /// What solving took, for each fine run that was timed.
+    pub fine_run_seconds: Vec<f64>,
+    /// What the target's coarse run took, and its correction once that is made.
+    pub prediction_seconds: Option<f64>,
     pub work: BySide<Map<String, Value>>,
     pub coverage: Option<Coverage>,
     pub training: Option<Training>,
@@ -71,6 +76,7 @@ impl SimulationFacts {
     /// Of the coarse run that is corrected.
     pub fn of_coarse_run(case: &Case, run: &CoarseRun) -> Self {
         let mut facts = Self::of_fidelity(&case.low, &run.summary, run.seconds);
+        facts.prediction_seconds = Some(run.seconds);
         facts.add_timeline(case);
         facts
     }
@@ -79,6 +85,11 @@ impl SimulationFacts {
     pub fn add_fine_run(&mut self, case: &Case, high: &High, run: &FineRun, registry: &Registry) -> Result<()> {
         self.plugins.insert("projector".to_owned(), plugin_use(Kind::Projector, &high.projector, registry)?);
         self.coverage = Some(run.coverage);
+        self.fine_run_seconds.extend(run.solver_seconds);
+        if run.has_changing_mesh {
+            self.remarks
+                .note("the fine mesh changes in time: lifted and the fine error are on that of the first state");
+        }
         self.remarks.extend(case.low.remarks());
         self.add_fidelity("physics_high", &high.fidelity, &run.summary);
         self.add_timeline(case);
@@ -89,6 +100,10 @@ impl SimulationFacts {
     pub fn add_fine_seconds(&mut self, solving: f64, projecting: f64) {
         *self.seconds.side_mut(Side::High).get_or_insert(0.0) += solving;
         *self.projection_seconds.get_or_insert(0.0) += projecting;
+    }
+
+    pub fn mean_fine_run_seconds(&self) -> Option<f64> {
+        (!self.fine_run_seconds.is_empty()).then(|| mean(&self.fine_run_seconds))
     }
 
     fn add_fidelity(&mut self, role: &str, fidelity: &Fidelity, summary: &Summary) {
@@ -138,6 +153,7 @@ impl Report {
             Some(LearningFacts { assessment, plugins, comparison, .. }) => (Some(assessment), plugins, comparison),
             None => (None, Plugins::new(), Vec::new()),
         };
+        let fine_run = simulation.mean_fine_run_seconds();
         plugins.extend(simulation.plugins);
         let mut remarks = simulation.remarks;
         if let Some(assessment) = &assessment {
@@ -164,6 +180,8 @@ impl Report {
                 projection: simulation.projection_seconds,
                 training: training_seconds,
                 total: invocation.started.elapsed().as_secs_f64(),
+                fine_run,
+                prediction: simulation.prediction_seconds.map(|low| low + scores.seconds),
             },
             projection: simulation.coverage,
             band: simulation.sensors.as_ref().map_or(scores.band, |sensors| sensors.band),

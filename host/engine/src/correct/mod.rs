@@ -2,6 +2,8 @@
 
 pub mod curves;
 pub mod facts;
+mod fields;
+mod fine_score;
 mod model_file;
 mod outcome;
 pub mod probes;
@@ -9,7 +11,8 @@ pub mod report;
 pub mod score;
 mod scored;
 
+pub use fields::{Field, Fields, FineFields};
 pub use model_file::ModelFile;
-pub use outcome::{Field, Fields, Lift, Outcome};
-pub use report::{Errors, Report};
+pub use outcome::Outcome;
+pub use report::{Errors, FineErrors, Report};
 pub use scored::{ScoredRun, Truth};

@@ -6,58 +6,10 @@ use fidelift_plugin::{Mesh, Series, SeriesView};
 
 use super::curves::Curves;
 use super::facts::{Invocation, LearningFacts, SimulationFacts};
-use super::{ModelFile, Report, ScoredRun};
+use super::{Fields, FineFields, ModelFile, Report, ScoredRun};
 use crate::case::manifest::tables::Output;
-use crate::case::{Case, Timeline};
+use crate::case::{Case, QuantityFields, Timeline};
 use crate::mesh::CachedMesh;
-use crate::simulate::Projection;
-use crate::simulate::fine::FineRun;
-
-/// The way back to the fine mesh.
-pub struct Lift {
-    pub projection: Projection,
-    pub cached_mesh: Arc<CachedMesh>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Field {
-    Low,
-    Learned,
-    Corrected,
-    Spread,
-    Projected,
-}
-
-/// The fields on the coarse mesh, with a state for each step.
-pub struct Fields {
-    pub low: Series,
-    /// Corrected − low.
-    pub learned: Series,
-    pub corrected: Series,
-    pub spread: Option<Series>,
-    /// The steps at which the fine state is known.
-    pub known_steps: Vec<usize>,
-    /// Its projection, with a state for each of those alone.
-    pub projected: Option<Series>,
-}
-
-impl Fields {
-    pub fn get(&self, field: Field) -> Option<&Series> {
-        match field {
-            Field::Low => Some(&self.low),
-            Field::Learned => Some(&self.learned),
-            Field::Corrected => Some(&self.corrected),
-            Field::Spread => self.spread.as_ref(),
-            Field::Projected => self.projected.as_ref(),
-        }
-    }
-
-    /// A field's state at a step, if it is known there.
-    pub fn state(&self, field: Field, step: usize) -> Option<&[f64]> {
-        let row = if field == Field::Projected { self.known_steps.binary_search(&step).ok()? } else { step };
-        Some(self.get(field)?.row(row))
-    }
-}
 
 /// A corrected run. [`run`](crate::run) has an example.
 ///
@@ -72,7 +24,9 @@ pub struct Outcome {
     pub(crate) curves: Curves,
     pub(crate) output: Output,
     pub(crate) model: Arc<ModelFile>,
-    pub(crate) lift: Option<Lift>,
+    pub(crate) fine: Option<FineFields>,
+    /// Those to write as fields: on the fine mesh, if there is one.
+    pub(crate) quantities: QuantityFields,
 }
 
 impl Outcome {
@@ -83,19 +37,25 @@ impl Outcome {
         learning: LearningFacts,
         run: ScoredRun,
         model: Arc<ModelFile>,
-        lift: Option<Lift>,
+        quantities: QuantityFields,
     ) -> Self {
         let timeline = &case.timeline;
-        let ScoredRun { low, corrected, learned, spread, truth, mut curves, scores } = run;
+        let ScoredRun { low, corrected, learned, spread, lift, detail_errors, truth, mut curves, scores } = run;
         curves.keep_rows(&timeline.steps);
-        let (known_steps, projected) = truth.and_then(|truth| projected_at_steps(timeline, truth.fine)).unzip();
+        let (known_steps, known_rows) = if truth.is_some() { known_steps(timeline) } else { Default::default() };
+        let fine_run = truth.map(|truth| truth.fine).filter(|_| !known_rows.is_empty());
+        let fine = lift.map(|lift| FineFields {
+            lift,
+            detail_errors: timeline.steps.iter().map(|&row| detail_errors[row]).collect(),
+            high: fine_run.map(|run| run.states_at(&known_rows)),
+        });
         let fields = Fields {
             low: low.select(&timeline.steps),
             learned: timeline.to_steps(learned),
             corrected: timeline.to_steps(corrected),
             spread: spread.map(|spread| timeline.to_steps(spread)),
-            known_steps: known_steps.unwrap_or_default(),
-            projected,
+            known_steps,
+            high: fine_run.map(|run| run.at(&known_rows)),
         };
         Self {
             report: Report::new(invocation, simulation, Some((learning, scores))),
@@ -106,7 +66,8 @@ impl Outcome {
             curves,
             output: case.tables.output.clone(),
             model,
-            lift,
+            fine,
+            quantities,
         }
     }
 
@@ -140,15 +101,24 @@ impl Outcome {
         self.fields.spread.as_ref().map(Series::view)
     }
 
+    /// The fine mesh, if the model has one.
+    pub fn fine_mesh(&self) -> Option<&Mesh> {
+        Some(&self.fine.as_ref()?.lift.mesh().grid.mesh)
+    }
+
+    /// The corrected state at one step, in the order of [`Outcome::fine_mesh`]. It is formed on each call.
+    pub fn lifted(&self, step: usize) -> Option<Vec<f64>> {
+        let fine = self.fine.as_ref().filter(|_| step < self.times.len())?;
+        Some(fine.lifted(&self.fields, &[step]).into_values())
+    }
+
     /// The corrected value of one of the manifest's probes at each step.
     pub fn probe(&self, name: &str) -> Option<Vec<f64>> {
         self.curves.probes.iter().find(|probe| probe.name == name)?.corrected.iter().copied().collect()
     }
 }
 
-/// The coarse steps that have a fine state, and its projection at each. `None` if all lie between the steps.
-fn projected_at_steps(timeline: &Timeline, fine: &FineRun) -> Option<(Vec<usize>, Series)> {
-    let known = timeline.steps.iter().copied().enumerate().filter(|(_, row)| timeline.high[*row].is_some());
-    let (steps, rows): (Vec<usize>, Vec<usize>) = known.unzip();
-    if steps.is_empty() { None } else { Some((steps, fine.at(&rows))) }
+/// The coarse steps that have a fine state, and their rows.
+fn known_steps(timeline: &Timeline) -> (Vec<usize>, Vec<usize>) {
+    timeline.steps.iter().copied().enumerate().filter(|(_, row)| timeline.high[*row].is_some()).unzip()
 }

@@ -76,6 +76,27 @@ pub struct Errors {
     pub low_estimated: Option<f64>,
     /// The corrected run's error that follows from `estimated`.
     pub corrected_estimated: Option<f64>,
+    /// The errors on the fine mesh. All the others are on the coarse one.
+    pub fine: FineErrors,
+}
+
+/// Errors against the fine run itself, as fractions of the field's change since step 0, where they are known.
+/// [`run`](crate::run) has an example.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct FineErrors {
+    /// Of the coarse run, interpolated to the fine mesh.
+    pub low: Option<f64>,
+    /// Of the lifted run.
+    pub corrected: Option<f64>,
+    /// The same, estimated from the training data alone.
+    pub estimated: Option<f64>,
+    /// The coarse run's error with the lifted run taken for the fine one, where that is not known.
+    pub low_estimated: Option<f64>,
+    /// The lifted run's largest nodal miss, in the field's unit.
+    pub peak: Option<f64>,
+    /// The share of unseen fine values that lie within 1.96 spreads of the lifted ones.
+    pub band: Option<f64>,
 }
 
 /// An error: measured if it could be, and else estimated.
@@ -111,6 +132,13 @@ impl Errors {
             BestKnown::of(self.corrected, self.corrected_estimated),
             BestKnown::of(self.discrepancy, self.estimated),
         ]
+    }
+
+    /// The coarse and the corrected error on the fine mesh. `None` if there is no fine mesh.
+    pub(crate) fn best_known_fine(&self) -> Option<[BestKnown; 2]> {
+        let FineErrors { low, corrected, estimated, low_estimated, .. } = self.fine;
+        let is_known = [low, corrected, estimated, low_estimated].iter().any(Option::is_some);
+        is_known.then(|| [BestKnown::of(low, low_estimated), BestKnown::of(corrected, estimated)])
     }
 }
 
@@ -158,6 +186,18 @@ pub struct Seconds {
     pub projection: Option<f64>,
     pub training: Option<f64>,
     pub total: f64,
+    /// What solving one fine run took, on average. For a saved model, that was in its training.
+    pub fine_run: Option<f64>,
+    /// What the coarse run, its correction and its probes took.
+    pub prediction: Option<f64>,
+}
+
+/// What a prediction saves against a fine run.
+pub struct Saving {
+    pub fine_run: f64,
+    pub prediction: f64,
+    /// After so many predictions, the fine runs and the training have paid off.
+    pub break_even: Option<f64>,
 }
 
 /// The two parts of `errors.low`, each relative to the projected fine run.
@@ -192,11 +232,31 @@ pub struct Compared {
 #[derive(Clone, Debug, Serialize)]
 pub struct ProbeSummary {
     pub name: String,
+    pub unit: Option<String>,
+    pub peak: Option<Peak>,
     /// At the last step.
     pub last: ProbeFigures,
-    /// The largest over time.
+    /// The largest and the smallest over time.
     pub max: ProbeFigures,
+    pub min: ProbeFigures,
     pub miss: ProbeMiss,
+}
+
+impl ProbeSummary {
+    /// Each run's own extreme, on the side of the peak.
+    pub fn peaks(&self) -> &ProbeFigures {
+        if self.peak.as_ref().is_some_and(|peak| peak.is_lowest) { &self.min } else { &self.max }
+    }
+}
+
+/// The extreme of a probe's corrected values, and when it first occurs.
+#[derive(Clone, Debug, Serialize)]
+pub struct Peak {
+    pub value: f64,
+    pub time: f64,
+    pub spread: Option<f64>,
+    /// Whether it is the smallest value, and not the largest.
+    pub is_lowest: bool,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -248,6 +308,15 @@ impl Report {
             (self.training.as_ref().map(|training| training.runs.len()), "training runs"),
         ];
         sizes.into_iter().filter_map(|(size, what)| Some((size?, what))).collect()
+    }
+
+    /// `None` for a run whose fine model was not timed, or had to be solved for its own snapshots.
+    pub(crate) fn saving(&self) -> Option<Saving> {
+        let runs = self.training.as_ref()?.runs.len();
+        let (fine_run, prediction) = self.seconds.fine_run.zip(self.seconds.prediction)?;
+        let cost = self.seconds.training.map(|training| training + runs as f64 * (fine_run + prediction));
+        let break_even = cost.filter(|_| fine_run > prediction).map(|cost| (cost / (fine_run - prediction)).ceil());
+        Some(Saving { fine_run, prediction, break_even })
     }
 
     /// The parameters of the fine run to add next, as text.

@@ -1,5 +1,7 @@
 //! The measures of error. Nothing here feeds back into training.
 
+use std::iter::Sum;
+
 use fidelift_plugin::{Gram, Series};
 
 use super::curves::Curve;
@@ -43,19 +45,41 @@ pub fn mean_square(times: &[f64], curve: &Curve) -> Option<f64> {
     Some(sum? / (0..=last).map(weight).sum::<f64>())
 }
 
-/// The share of the true values at the `unseen` rows that lie in the 95 % band. Values that are
-/// right to rounding and have no spread, as on a fixed boundary, would flatter it and are left out.
-pub fn band(corrected: &Series, spread: &Series, unseen: &[usize], truth: &Series) -> Option<f64> {
-    let mut inside = 0_usize;
-    let mut all = 0_usize;
-    for (row, truth) in unseen.iter().zip(truth.rows()) {
-        for ((value, spread), truth) in corrected.row(*row).iter().zip(spread.row(*row)).zip(truth) {
+/// How many true values lie in the 95 % band.
+#[derive(Clone, Copy, Default)]
+pub struct BandCount {
+    inside: usize,
+    all: usize,
+}
+
+impl BandCount {
+    /// Values that have no spread and are right to `rounding`, as on a fixed boundary, would flatter the band and are
+    /// left out.
+    pub fn of(values: &[f64], spreads: &[f64], truth: &[f64], rounding: f64) -> Self {
+        let mut count = Self::default();
+        for ((value, spread), truth) in values.iter().zip(spreads).zip(truth) {
             let miss = (value - truth).abs();
-            if *spread > 0.0 || miss > 1e-14 * truth.abs() {
-                all += 1;
-                inside += usize::from(miss <= 1.96 * spread);
+            if *spread > 0.0 || miss > rounding.max(1e-14 * truth.abs()) {
+                count.all += 1;
+                count.inside += usize::from(miss <= 1.96 * spread);
             }
         }
+        count
     }
-    (all > 0).then(|| inside as f64 / all as f64)
+
+    pub fn share(self) -> Option<f64> {
+        (self.all > 0).then(|| self.inside as f64 / self.all as f64)
+    }
+}
+
+impl Sum for BandCount {
+    fn sum<Counts: Iterator<Item = Self>>(counts: Counts) -> Self {
+        counts.fold(Self::default(), |sum, next| Self { inside: sum.inside + next.inside, all: sum.all + next.all })
+    }
+}
+
+/// The share of the true values at the `unseen` rows that lie in the 95 % band.
+pub fn band(corrected: &Series, spread: &Series, unseen: &[usize], truth: &Series) -> Option<f64> {
+    let count = |(&row, truth)| BandCount::of(corrected.row(row), spread.row(row), truth, 0.0);
+    unseen.iter().zip(truth.rows()).map(count).sum::<BandCount>().share()
 }

@@ -1,15 +1,22 @@
 //! A corrected run with its scores. It has a state for each row of the timeline, so that fine states between the
 //! coarse steps count too.
 
+use std::sync::Arc;
+use std::time::Instant;
+
 use fidelift_plugin::{Gram, Result, Series};
 
 use super::curves::{Curves, Norms};
-use super::probes::{self, Readout};
+use super::fine_score::Lifting;
+use super::probes::{self, CorrectedRun, ProbeReader};
 use super::report::{Errors, ProbeSummary, Split, Validation};
 use super::score;
-use crate::case::{Case, Probes};
+use crate::case::Case;
+use crate::learn::detail::Lift;
 use crate::learn::{Correction, Sample};
+use crate::simulate::Simulator;
 use crate::simulate::fine::FineRun;
+use crate::support::progress::Tracker;
 use crate::support::remarks::Remarks;
 
 /// The fine run, for scoring alone.
@@ -18,6 +25,14 @@ pub struct Truth<'a> {
     pub fine: &'a FineRun,
     /// What training saw of this run, if anything.
     pub sample: Option<&'a Sample>,
+}
+
+impl Truth<'_> {
+    /// The rows at which the fine state is known, and training did not see it.
+    fn unseen(&self) -> Vec<usize> {
+        let was_seen = |row: &usize| self.sample.is_some_and(|sample| sample.snapshots.binary_search(row).is_ok());
+        self.fine.rows.iter().copied().filter(|row| !was_seen(row)).collect()
+    }
 }
 
 /// What the report says of a corrected run.
@@ -29,6 +44,8 @@ pub struct Scores {
     pub split: Option<Split>,
     pub probes: Vec<ProbeSummary>,
     pub remarks: Remarks,
+    /// What correcting the run and reading its probes took.
+    pub seconds: f64,
 }
 
 pub struct ScoredRun<'a> {
@@ -37,6 +54,9 @@ pub struct ScoredRun<'a> {
     /// Corrected − low.
     pub learned: Series,
     pub spread: Option<Series>,
+    /// The way to the fine mesh, and at each row the norm of the error that is expected of the detail.
+    pub lift: Option<Arc<Lift>>,
+    pub detail_errors: Vec<f64>,
     pub truth: Option<Truth<'a>>,
     pub curves: Curves,
     pub scores: Scores,
@@ -44,14 +64,16 @@ pub struct ScoredRun<'a> {
 
 impl<'a> ScoredRun<'a> {
     pub fn new(
+        simulator: &Simulator,
         case: &Case,
         low: &'a Series,
         correction: Correction,
-        readouts: &[Readout],
+        lift: Option<Arc<Lift>>,
+        probes: &ProbeReader,
         truth: Option<Truth<'a>>,
     ) -> Result<Self> {
         let gram = case.low.cached_mesh.gram();
-        let Correction { corrected, spread, estimated, warnings } = correction;
+        let Correction { corrected, spread, estimated, widening, warnings } = correction;
         let learned = &corrected - low;
         let unknown = vec![None; low.len()];
         let norms = Norms {
@@ -71,14 +93,65 @@ impl<'a> ScoredRun<'a> {
         let curves =
             Curves { norms, spread: spread.as_ref().map(|spread| score::norms(gram, spread)), ..Curves::default() };
 
-        let mut run = Self { low, corrected, learned, spread, truth, curves, scores };
+        let errors = lift.as_ref().and_then(|lift| lift.detail.errors.as_ref());
+        let detail_error = |&time: &f64| errors.map_or(0.0, |errors| widening * errors.norm_at(time));
+        let detail_errors = case.timeline.times.iter().map(detail_error).collect();
+
+        let mut run = Self { low, corrected, learned, spread, lift, detail_errors, truth, curves, scores };
         if let Some(truth) = truth {
             run.measure_coarse_error(gram, truth.fine);
             run.measure_corrected_error(gram, truth);
         }
+        run.estimate_fine_error(gram, widening);
+        run.measure_fine_error(simulator)?;
         run.validate(case)?;
-        run.read_probes(case, readouts)?;
+        run.read_probes(case, probes)?;
         Ok(run)
+    }
+
+    fn lifting(&self) -> Option<Lifting<'_>> {
+        Some(Lifting {
+            lift: self.lift.as_deref()?,
+            low: self.low,
+            corrected: &self.corrected,
+            spread: self.spread.as_ref(),
+            detail_errors: &self.detail_errors,
+        })
+    }
+
+    /// The error of the corrected state and that of the detail add in squares.
+    fn estimate_fine_error(&mut self, gram: Gram, widening: f64) {
+        let Some(detail) = self.lift.as_ref().and_then(|lift| lift.detail.errors.as_ref()) else { return };
+        let changes = &self.corrected - &self.corrected.select(&vec![0; self.corrected.len()]);
+        let discrepancy = score::relative(&self.curves.norms.learned, &score::norms(gram, &changes));
+        let of_state = discrepancy.zip(self.scores.errors.estimated).map(|(size, share)| size * share);
+        self.scores.errors.fine.estimated = of_state.map(|of_state| widening * of_state.hypot(detail.share));
+
+        let with_detail = |(spread, detail): (&Option<f64>, &f64)| spread.map(|spread| spread.hypot(*detail));
+        self.curves.errors.fine_expected =
+            self.curves.spread.as_ref().map(|spread| spread.iter().zip(&self.detail_errors).map(with_detail).collect());
+    }
+
+    fn measure_fine_error(&mut self, simulator: &Simulator) -> Result<()> {
+        let Some(lifting) = self.lifting() else { return Ok(()) };
+        let Some(truth) = self.truth else {
+            self.scores.errors.fine.low_estimated = lifting.estimate_coarse_error();
+            return Ok(());
+        };
+        let unseen = truth.unseen();
+        let tracker = Tracker::begin(simulator.observer, "scoring on the fine mesh", truth.fine.rows.len());
+        let measured = lifting.measure(truth.fine, &unseen, simulator.threads, &tracker)?;
+
+        let errors = &mut self.scores.errors.fine;
+        errors.low = score::relative(&measured.low, &measured.change);
+        self.curves.errors.fine_low = Some(measured.low);
+        if !unseen.is_empty() {
+            errors.corrected = score::relative(&measured.corrected, &measured.change);
+            errors.peak = Some(measured.peak);
+            errors.band = measured.band;
+            self.curves.errors.fine_corrected = Some(measured.corrected);
+        }
+        Ok(())
     }
 
     fn measure_coarse_error(&mut self, gram: Gram, fine: &FineRun) {
@@ -97,9 +170,9 @@ impl<'a> ScoredRun<'a> {
         }
     }
 
-    fn measure_corrected_error(&mut self, gram: Gram, Truth { fine, sample }: Truth) {
-        let was_seen = |row: &usize| sample.is_some_and(|sample| sample.snapshots.binary_search(row).is_ok());
-        let unseen: Vec<usize> = fine.rows.iter().copied().filter(|row| !was_seen(row)).collect();
+    fn measure_corrected_error(&mut self, gram: Gram, truth: Truth) {
+        let Truth { fine, sample } = truth;
+        let unseen = truth.unseen();
         if unseen.is_empty() {
             let note = "training saw every known fine state, so the corrected error is estimated, not measured";
             return self.scores.remarks.note(note);
@@ -137,12 +210,16 @@ impl<'a> ScoredRun<'a> {
         Ok(())
     }
 
-    fn read_probes(&mut self, case: &Case, readouts: &[Readout]) -> Result<()> {
-        let fine = self.truth.map(|truth| truth.fine);
-        self.curves.probes =
-            probes::curves(case, &Probes::on_coarse_mesh(&case.low)?, readouts, self.low, &self.corrected, fine)?;
+    fn read_probes(&mut self, case: &Case, reader: &ProbeReader) -> Result<()> {
+        let start = Instant::now();
+        let lifting = self.lifting();
+        let spread = self.spread.as_ref();
+        let run = CorrectedRun { low: self.low, corrected: &self.corrected, spread, lifting: lifting.as_ref() };
+        self.curves.probes = reader.curves(case, &run, self.truth.map(|truth| truth.fine))?;
+        self.scores.seconds += start.elapsed().as_secs_f64();
+        self.scores.remarks.warn_all(reader.warnings());
         for curves in &self.curves.probes {
-            let summary = probes::summarise(curves, &case.timeline.steps);
+            let summary = probes::summarise(case, curves);
             if let (Some(before), Some(after)) = (summary.miss.low, summary.miss.corrected)
                 && before > 0.0
                 && after > 1.05 * before

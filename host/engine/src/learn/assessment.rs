@@ -44,6 +44,8 @@ pub struct Candidate {
     pub model: Choice,
     /// Its estimated discrepancy error.
     pub score: Option<f64>,
+    /// Its estimated fine error, before any smoothing.
+    pub fine_score: Option<f64>,
     pub chosen: bool,
     /// Why it was passed over without a score.
     pub error: Option<String>,
@@ -52,7 +54,7 @@ pub struct Candidate {
 impl Candidate {
     pub(super) fn scored(pair: &Pair, score: Option<f64>, chosen: bool) -> Self {
         let Pair { upsampler, model } = pair.clone();
-        Self { label: pair.label(), upsampler, model, score, chosen, error: None }
+        Self { label: pair.label(), upsampler, model, score, fine_score: None, chosen, error: None }
     }
 
     pub(super) fn failed(pair: &Pair, error: &Error) -> Self {

@@ -54,14 +54,13 @@ impl Band {
         } else {
             ONE_RUN
         };
-        let end = |run: usize| data.runs[run].times[data.shape(run).0 - 1];
-        let longest = (0..data.runs.len()).max_by(|&a, &b| end(a).total_cmp(&end(b))).unwrap_or(0);
+        let longest = data.longest_run();
         let times = &data.runs[longest].times;
         let knots: Vec<f64> = data.snapshots[longest].steps.iter().map(|&step| times[step]).collect();
         let stretches = knots.len().min(MOST_STRETCHES);
         let stretch_of = |time: f64| Bracket::of(time, &knots).before * stretches / knots.len();
 
-        let expected: Vec<f64> = times.iter().map(|&time| mean_over_runs(data, estimate, time)).collect();
+        let expected: Vec<f64> = times.iter().map(|&time| mean_over_runs(data, &estimate.levels, time)).collect();
         let reach = times.len().div_ceil(10);
         let mut levels = Vec::new();
         for (step, (&time, &own)) in times.iter().zip(&expected).enumerate() {
@@ -91,8 +90,8 @@ impl Band {
 }
 
 /// The mean expected error of the runs that last until a time.
-fn mean_over_runs(data: &Data, estimate: &ErrorEstimate, time: f64) -> f64 {
-    let running = data.runs.iter().zip(&estimate.levels).filter(|(run, _)| run.times.last() >= Some(&time));
+pub fn mean_over_runs(data: &Data, levels: &[Vec<f64>], time: f64) -> f64 {
+    let running = data.runs.iter().zip(levels).filter(|(run, _)| run.times.last() >= Some(&time));
     mean(&running.map(|(run, levels)| levels[Bracket::of(time, &run.times).before]).collect::<Vec<_>>())
 }
 

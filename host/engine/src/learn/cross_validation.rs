@@ -83,7 +83,9 @@ pub fn upsampling_error(data: &Data, upsampler: &Choice) -> Result<f64> {
             None => leave_snapshots_out(set, |kept| Ok(upsample(data, upsampler, &kept)?.mean().owned()))?,
         };
         let residual_norms = data.norms(&(&held_out - &set.discrepancy));
-        errors.push(data.relative(set.run, between_snapshots(data, set, &residual_norms).iter().sum()));
+        let sizes = data.norms(&set.discrepancy);
+        let levels = between_snapshots(&data.runs[set.run].times, &set.steps, &sizes, &residual_norms);
+        errors.push(data.relative(set.run, levels.iter().sum()));
     }
     Ok(mean(&errors))
 }

@@ -12,12 +12,16 @@ pub const FEWEST_SNAPSHOTS: usize = 3;
 
 pub struct Data<'a> {
     pub context: &'a Context<'a>,
+    corrector: &'a NamedCorrector,
+    samples: &'a [Sample],
     pub scaling: Scaling,
     pub runs: Vec<ScaledRun>,
     /// Every snapshot, run by run.
     pub snapshots: Vec<SnapshotSet>,
     /// For each run, Σ ‖high − low‖ over all its steps, scaled, as far as the snapshots tell.
     pub discrepancy_sums: Vec<f64>,
+    /// For each run, Σ ‖high − its initial state‖ in the same way, but in the field's unit.
+    change_sums: Vec<f64>,
     /// Whether high and low agree to rounding at every snapshot.
     pub fidelities_agree: bool,
 }
@@ -41,7 +45,7 @@ impl SnapshotSet {
 }
 
 impl<'a> Data<'a> {
-    pub fn new(context: &'a Context<'a>, corrector: &NamedCorrector, samples: &[Sample]) -> Result<Self> {
+    pub fn new(context: &'a Context<'a>, corrector: &'a NamedCorrector, samples: &'a [Sample]) -> Result<Self> {
         check(samples)?;
         let (scaling, discrepancies) = Scaling::new(corrector, samples)?;
         let sum_over_steps = |sample: &Sample, at_snapshots: &Series| {
@@ -51,6 +55,7 @@ impl<'a> Data<'a> {
         let mut runs = Vec::new();
         let mut snapshots = Vec::new();
         let mut discrepancy_sums = Vec::new();
+        let mut change_sums = Vec::new();
         let mut fidelities_agree = true;
         for (run, (sample, discrepancy)) in samples.iter().zip(discrepancies).enumerate() {
             runs.push(scaling.scale(corrector, &sample.times, sample.low.view(), &sample.parameters)?);
@@ -58,8 +63,19 @@ impl<'a> Data<'a> {
             let sum = sum_over_steps(sample, &sample.difference());
             fidelities_agree &= sum <= 1e-12 * sum_over_steps(sample, &sample.high);
             discrepancy_sums.push(sum);
+            change_sums.push(scaling.unit * sum_over_steps(sample, &sample.changes()));
         }
-        Ok(Self { context, scaling, runs, snapshots, discrepancy_sums, fidelities_agree })
+        Ok(Self {
+            context,
+            corrector,
+            samples,
+            scaling,
+            runs,
+            snapshots,
+            discrepancy_sums,
+            change_sums,
+            fidelities_agree,
+        })
     }
 
     pub fn is_family(&self) -> bool {
@@ -90,12 +106,37 @@ impl<'a> Data<'a> {
         states.rows().map(|state| self.context.gram.norm(state)).collect()
     }
 
-    /// An error summed over a run's steps, as a share of its discrepancy. A run without discrepancy is measured
-    /// against a thousandth of the family's mean.
-    pub fn relative(&self, run: usize, error: f64) -> f64 {
-        let discrepancy = self.discrepancy_sums[run].max(1e-3 * mean(&self.discrepancy_sums));
-        if discrepancy > 0.0 { error / discrepancy } else { 0.0 }
+    /// The run that ends last.
+    pub fn longest_run(&self) -> usize {
+        let end = |run: usize| self.runs[run].times[self.shape(run).0 - 1];
+        (0..self.runs.len()).max_by(|&a, &b| end(a).total_cmp(&end(b))).unwrap_or(0)
     }
+
+    /// The corrected states at the snapshots of all runs in turn, of a model that has these residuals there.
+    pub fn corrected_at_snapshots(&self, residuals: &[Series]) -> Result<Series> {
+        let mut states = Vec::new();
+        for ((sample, set), residuals) in self.samples.iter().zip(&self.snapshots).zip(residuals) {
+            let low = sample.low.select(&set.steps);
+            states.extend(self.scaling.apply(self.corrector, low.view(), residuals + &set.discrepancy)?.into_values());
+        }
+        Ok(Series::new(states, self.width()))
+    }
+
+    /// A scaled error that is summed over a run's steps, as a share of its discrepancy.
+    pub fn relative(&self, run: usize, error: f64) -> f64 {
+        share(error, run, &self.discrepancy_sums)
+    }
+
+    /// An error in the field's unit that is summed over a run's steps, as a share of the field's change.
+    pub fn share_of_change(&self, run: usize, error: f64) -> f64 {
+        share(error, run, &self.change_sums)
+    }
+}
+
+/// A run whose own sum is nothing is measured against a thousandth of the family's mean.
+fn share(error: f64, run: usize, sums: &[f64]) -> f64 {
+    let sum = sums[run].max(1e-3 * mean(sums));
+    if sum > 0.0 { error / sum } else { 0.0 }
 }
 
 fn check(samples: &[Sample]) -> Result<()> {

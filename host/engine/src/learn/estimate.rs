@@ -56,7 +56,7 @@ impl ErrorEstimate {
         for (run, set) in data.snapshots.iter().enumerate() {
             let distance = &fit.predict(data, run)? - &reference.predict(data, run)?;
             add_in_squares(&mut self.levels[run], data.norms(&distance));
-            add_in_squares(self.cv_residuals[run].values_mut(), distance.select(&set.steps).into_values());
+            self.cv_residuals[run] = &self.cv_residuals[run] + &distance.select(&set.steps);
             if !data.is_family() {
                 self.error_fields = Some(distance);
             }
@@ -78,10 +78,40 @@ impl ErrorEstimate {
         self.levels.iter().enumerate().map(|(run, levels)| data.relative(run, levels.iter().sum())).collect()
     }
 
-    /// The estimated discrepancy error, which candidates are ranked by.
+    /// The estimated discrepancy error.
     pub fn score(&self, data: &Data) -> f64 {
-        let caution = if self.is_from_reference { 1.0 } else { CAUTION };
-        caution * mean(&self.errors_by_run(data))
+        self.caution() * mean(&self.errors_by_run(data))
+    }
+
+    /// The estimated fine error. `detail` has the norm of the detail's error for each run and step.
+    pub fn fine_score(&self, data: &Data, detail: Option<&[Vec<f64>]>) -> f64 {
+        let of_run = |(run, levels): (usize, &Vec<f64>)| {
+            let mut levels: Vec<f64> = levels.iter().map(|level| level * data.scaling.unit).collect();
+            add_in_squares(&mut levels, detail.into_iter().flat_map(|detail| detail[run].iter().copied()));
+            data.share_of_change(run, levels.iter().sum())
+        };
+        self.caution() * mean(&self.levels.iter().enumerate().map(of_run).collect::<Vec<_>>())
+    }
+
+    /// How far an estimate stands above the error expected.
+    pub fn caution(&self) -> f64 {
+        if self.is_from_reference { 1.0 } else { CAUTION }
+    }
+
+    /// The residuals, each enlarged to the error expected from the snapshot before it to the one after, if that is more.
+    pub fn typical_residuals(&self, data: &Data) -> Vec<Series> {
+        let mut all = self.cv_residuals.clone();
+        for ((residuals, set), levels) in all.iter_mut().zip(&data.snapshots).zip(&self.levels) {
+            for (index, residual) in residuals.rows_mut().enumerate() {
+                let around = set.steps[index.saturating_sub(1)]..=set.steps[(index + 1).min(set.steps.len() - 1)];
+                let factor = mean(&levels[around]) / data.context.gram.norm(residual);
+                // A residual that is rounding beside the others has no shape worth enlarging.
+                if (1.0..1e6).contains(&factor) {
+                    residual.iter_mut().for_each(|value| *value *= factor);
+                }
+            }
+        }
+        all
     }
 }
 
@@ -116,7 +146,7 @@ fn levels_of_only_run(
     noise: f64,
 ) -> Result<Vec<f64>> {
     let set = &data.snapshots[0];
-    let mut levels = between_snapshots(data, set, residual_norms);
+    let mut levels = between_snapshots(&data.runs[0].times, &set.steps, &data.norms(&set.discrepancy), residual_norms);
     // Both estimate the same error, so their root mean square is taken.
     for (level, spread) in levels.iter_mut().zip(spread_norms.unwrap_or_default()) {
         *level = level.hypot(*spread) / SQRT_2;
@@ -135,18 +165,15 @@ fn levels_of_only_run(
     Ok(levels.iter().zip(floor).map(|(level, floor)| level.max(floor)).collect())
 }
 
-/// The error at each step of a run, from the norms of the residuals at its snapshots. At the snapshots it is 0.
+/// The error at each step of a run, from the norms of a field and of its residuals at the snapshots. There it is 0.
 ///
 /// Linear interpolation between the times t₀ and t₁ errs by ½ f″ (t − t₀) (t₁ − t). So a snapshot between gaps a and b,
 /// left out, has the residual r = ½ f″ a b. A gap h then has the error r h² / (4 a b) in its middle, and a parabola
-/// towards its ends. But as r nears the size of the discrepancy, the snapshots no longer resolve that, and a shorter gap
+/// towards its ends. But as r nears the size of the field, the snapshots no longer resolve that, and a shorter gap
 /// gains nothing.
-pub fn between_snapshots(data: &Data, set: &SnapshotSet, residual_norms: &[f64]) -> Vec<f64> {
-    let times = &data.runs[set.run].times;
-    let steps = &set.steps;
+pub fn between_snapshots(times: &[f64], steps: &[usize], sizes: &[f64], residual_norms: &[f64]) -> Vec<f64> {
     let last = steps.len() - 1;
-    let sizes = data.norms(&set.discrepancy);
-    let typical_size = mean(&sizes) + f64::MIN_POSITIVE;
+    let typical_size = mean(sizes) + f64::MIN_POSITIVE;
 
     let gap_before = |index: usize| {
         let index = index.clamp(1, last);

@@ -32,6 +32,8 @@ pub struct Correction {
     pub spread: Option<Series>,
     /// The estimated discrepancy error.
     pub estimated: Option<f64>,
+    /// By how much the error is expected to exceed that of training.
+    pub widening: f64,
     /// Reasons to doubt it, such as a run outside what training covered.
     pub warnings: Vec<String>,
 }
@@ -62,6 +64,7 @@ impl Learned {
             corrected: self.scaling.apply(&self.corrector, low, prediction)?,
             spread: self.band.as_ref().map(|band| band.spread(times, self.scaling.unit * widening)),
             estimated: self.assessment.estimated,
+            widening,
             warnings: self.range.warnings(&self.scaling, &scaled, parameters),
         })
     }

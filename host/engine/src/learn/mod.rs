@@ -2,7 +2,8 @@
 //!
 //! [`learn`] scales the data (`scaling`, `data`), lists the `candidates`, trains them (`fit`), tests each on what it
 //! was not shown (`cross_validation`), turns those residuals into an error `estimate`, and keeps the best
-//! (`selection`). A *step* here is an index into a sample's times.
+//! (`selection`). Where there is a fine mesh, the `detail` on it is learned too, and counts in that choice.
+//! A *step* here is an index into a sample's times.
 
 mod advice;
 mod assessment;
@@ -10,6 +11,7 @@ mod band;
 mod candidates;
 mod cross_validation;
 mod data;
+pub mod detail;
 mod estimate;
 mod fit;
 mod interpolation;
@@ -33,6 +35,8 @@ pub use assessment::{Assessment, Candidate};
 pub use band::{Band, Level};
 pub use candidates::{check, methods_to_compare};
 use data::Data;
+use detail::{DetailTraining, Lift};
+pub use interpolation::linear_curve;
 pub use learned::{Correction, Learned, Saved};
 pub use plan::plan;
 pub use range::{StateSizes, TrainingRange};
@@ -59,6 +63,12 @@ impl Sample {
         &self.high - &self.low.select(&self.snapshots)
     }
 
+    /// High less the initial state at the snapshots. The coarse initial state stands in for an unknown fine one.
+    fn changes(&self) -> Series {
+        let initial = if self.snapshots[0] == 0 { &self.high } else { &self.low };
+        &self.high - &initial.select(&vec![0; self.high.len()])
+    }
+
     /// The baseline: high − low, joined by straight lines between the snapshots and held past them.
     pub fn interpolated_difference(&self) -> Series {
         interpolation::linear(&self.times, &self.snapshots, &self.difference())
@@ -75,22 +85,26 @@ pub struct Context<'a> {
     /// The parameters' names, for warnings and advice.
     pub names: &'a [String],
     pub tracker: &'a Tracker<'a>,
+    /// The snapshots on the fine mesh, if there is one.
+    pub detail: Option<&'a DetailTraining<'a>>,
 }
 
-/// Trains on one run, or on the runs of a family.
-pub fn learn(context: &Context, method: &Method, samples: &[Sample]) -> Result<Learned> {
+/// Trains on one run, or on the runs of a family. Gives the correction, and the lift to the fine mesh if there is one.
+pub fn learn(context: &Context, method: &Method, samples: &[Sample]) -> Result<(Learned, Option<Lift>)> {
     let corrector = NamedCorrector::new(context.registry, &method.corrector)?;
     let data = Data::new(context, &corrector, samples)?;
     let selection = selection::select_method(&data, method);
     // A plugin may pass the request to stop on as an error of its own.
     context.tracker.check_cancelled()?;
-    let selection = selection?;
-    Ok(Learned {
+    let mut selection = selection?;
+    let lift = context.detail.map(|detail| selection.learn_detail(&data, detail)).transpose()?;
+    let learned = Learned {
         assessment: Assessment::new(&data, method, &selection),
         band: selection.estimate.as_ref().map(|estimate| Band::new(&data, estimate, selection.noise > 0.0)),
         range: TrainingRange::new(&data)?,
         scaling: data.scaling,
         corrector,
         trained: selection.fit.trained,
-    })
+    };
+    Ok((learned, lift))
 }

@@ -1,4 +1,5 @@
 //! Model selection: every candidate is cross-validated, and the one with the least estimated error is kept.
+//! That is the fine error where there is a fine mesh, and else the discrepancy error.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -8,6 +9,7 @@ use super::assessment::Candidate;
 use super::candidates::{Pair, pairs};
 use super::cross_validation::{self, error_at_unseen_steps, upsampling_error};
 use super::data::Data;
+use super::detail::{DetailTraining, DetailTrial, Lift};
 use super::estimate::ErrorEstimate;
 use super::fit::Fit;
 use super::noise;
@@ -17,6 +19,8 @@ use crate::support::parallel;
 pub struct Selection {
     pub fit: Fit,
     pub estimate: Option<ErrorEstimate>,
+    /// How the detail does behind the model, if that has been tried.
+    detail: Option<DetailTrial>,
     /// Best first; empty if there was no choice.
     pub candidates: Vec<Candidate>,
     /// The method whose cross-validation the estimate rests on, if that is not the trained one.
@@ -25,6 +29,19 @@ pub struct Selection {
     pub loss: Vec<f64>,
     /// The norm of a snapshot's noise.
     pub noise: f64,
+}
+
+impl Selection {
+    /// The lift to the fine mesh behind the chosen model.
+    pub fn learn_detail(&mut self, data: &Data, training: &DetailTraining) -> Result<Lift> {
+        let Some(estimate) = &self.estimate else { return training.finish(data, &self.fit, None) };
+        let trial = match self.detail.take() {
+            Some(trial) => trial,
+            None => training.trial(data, &self.fit, estimate)?,
+        };
+        let trial = training.improve(trial, data, &self.fit, estimate)?;
+        training.finish(data, &self.fit, Some((estimate, &trial)))
+    }
 }
 
 pub fn select_method(data: &Data, method: &Method) -> Result<Selection> {
@@ -81,7 +98,7 @@ fn train_one(data: &Data, pair: &Pair, noise: f64) -> Result<Selection> {
             reference = Some(best.pair);
         }
     }
-    Ok(Selection { fit, estimate, candidates: Vec::new(), reference, loss, noise })
+    Ok(Selection { fit, estimate, detail: None, candidates: Vec::new(), reference, loss, noise })
 }
 
 /// `None` if there is nothing to leave out, or the model is too costly to train again.
@@ -101,7 +118,19 @@ fn estimate_error(data: &Data, fit: &Fit, noise: f64) -> Result<Option<ErrorEsti
 struct Trial {
     fit: Fit,
     estimate: Option<ErrorEstimate>,
+    /// The estimated discrepancy error.
     score: Option<f64>,
+    detail: Option<DetailTrial>,
+}
+
+impl Trial {
+    fn fine_score(&self) -> Option<f64> {
+        self.detail.as_ref().map(|detail| detail.score)
+    }
+
+    fn rank(&self) -> f64 {
+        self.fine_score().or(self.score).unwrap_or(f64::MAX)
+    }
 }
 
 /// Trains and cross-validates all candidates. One that fails is passed over.
@@ -120,7 +149,9 @@ fn rank(data: &Data, mut pairs: Vec<Pair>, noise: f64, counter: Counter) -> Resu
         {
             estimate.add_error_between_snapshots(data, upsampling_error);
         }
-        Ok(Trial { score: estimate.as_ref().map(|estimate| estimate.score(data)), fit, estimate })
+        let detail = data.context.detail.zip(estimate.as_ref());
+        let detail = detail.map(|(training, estimate)| training.trial(data, &fit, estimate)).transpose()?;
+        Ok(Trial { score: estimate.as_ref().map(|estimate| estimate.score(data)), fit, estimate, detail })
     })?;
     let mut trials = Vec::new();
     let mut first_error = None;
@@ -139,13 +170,15 @@ fn rank(data: &Data, mut pairs: Vec<Pair>, noise: f64, counter: Counter) -> Resu
 
     // With too few snapshots the scores are chance, and with no discrepancy they are rounding.
     if data.can_estimate() && !data.fidelities_agree {
-        trials.sort_by(|a, b| a.score.unwrap_or(f64::MAX).total_cmp(&b.score.unwrap_or(f64::MAX)));
+        trials.sort_by(|a, b| a.rank().total_cmp(&b.rank()));
     }
-    let scored =
-        trials.iter().enumerate().map(|(rank, trial)| Candidate::scored(&trial.fit.pair, trial.score, rank == 0));
+    let scored = trials.iter().enumerate().map(|(rank, trial)| Candidate {
+        fine_score: trial.fine_score(),
+        ..Candidate::scored(&trial.fit.pair, trial.score, rank == 0)
+    });
     let candidates = scored.chain(failed).collect();
-    let Trial { fit, estimate, .. } = trials.swap_remove(0);
-    Ok(Selection { fit, estimate, candidates, reference: None, loss: Vec::new(), noise })
+    let Trial { fit, estimate, detail, .. } = trials.swap_remove(0);
+    Ok(Selection { fit, estimate, detail, candidates, reference: None, loss: Vec::new(), noise })
 }
 
 /// Leaving out whole runs cannot tell upsamplers apart, so a family chooses one first. Returns its error.

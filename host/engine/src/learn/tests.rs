@@ -139,10 +139,19 @@ fn learn_with(observer: &dyn Observer, method: &Method, samples: &[Sample]) -> R
     let tracker = Tracker::unannounced(observer);
     let names = ["size".to_owned()];
     learn(
-        &Context { registry: &registry(), gram: GRAM, seed: 0, threads: 2, names: &names, tracker: &tracker },
+        &Context {
+            registry: &registry(),
+            gram: GRAM,
+            seed: 0,
+            threads: 2,
+            names: &names,
+            tracker: &tracker,
+            detail: None,
+        },
         method,
         samples,
     )
+    .map(|(learned, _)| learned)
 }
 
 /// Σ |corrected − fine| / Σ |discrepancy|

@@ -16,7 +16,7 @@ const NAMES: [(&str, Field); 5] = [
     ("learned", Field::Learned),
     ("corrected", Field::Corrected),
     ("spread", Field::Spread),
-    ("projected", Field::Projected),
+    ("projected", Field::High),
 ];
 
 /// The fields that are known at every step, by name.
@@ -49,7 +49,7 @@ pub fn write_fields(outcome: &Outcome, folder: &Path) -> Result<()> {
     for (name, series) in complete_fields(outcome) {
         write_series(folder, name, grid, series)?;
     }
-    if let Some(projected) = &outcome.fields.projected
+    if let Some(projected) = &outcome.fields.high
         && projected.len() < outcome.times.len()
     {
         write_series(folder, "projected_known", grid, projected)?;
@@ -81,16 +81,39 @@ pub fn write_paraview_series(outcome: &Outcome, folder: &Path) -> Result<()> {
     writer.finish()
 }
 
-/// The corrected run on the fine mesh, if that is asked for. Gives a note if steps were left out.
+/// The corrected run on the fine mesh, with its quantities. Gives a note if steps were left out.
 pub fn write_lifted(outcome: &Outcome, folder: &Path) -> Result<Option<String>> {
-    let Some(lift) = &outcome.lift else { return Ok(None) };
-    let grid = &lift.cached_mesh.grid;
+    let Outcome { fields, times, output, quantities, .. } = outcome;
+    let Some(fine) = &outcome.fine else { return write_coarse_quantities(outcome, folder) };
+    if output.lift == Some(false) && output.quantities.is_empty() {
+        return Ok(None);
+    }
+    let grid = &fine.lift.mesh().grid;
     write_nodes(&folder.join("arrays/nodes_high.npy"), grid)?;
-    let mut files = StateFiles::new(folder, grid, &outcome.times, "lifted", "lifted", &outcome.output);
-    for (step, state) in outcome.fields.corrected.rows().enumerate() {
-        if files.wants(step) {
-            files.step(step, &lift.projection.apply(state)?)?;
+    write_cells(&folder.join("arrays/cells_high.npy"), grid)?;
+    let mut files = StateFiles::new(folder, grid, times, "lifted", "lifted", output).with_quantities(quantities);
+    if output.lift.is_none() && !output.all_steps {
+        files = files.with_short_series();
+    }
+    let wanted: Vec<usize> = (0..times.len()).filter(|&step| files.wants(step)).collect();
+    for steps in wanted.chunks(fine.lift.block_length()) {
+        for (&step, state) in steps.iter().zip(fine.lifted(fields, steps).rows()) {
+            files.step(step, state)?;
         }
+    }
+    files.finish()
+}
+
+/// Without a fine mesh, quantities are of the corrected run on the coarse one, in quantities.pvd.
+fn write_coarse_quantities(outcome: &Outcome, folder: &Path) -> Result<Option<String>> {
+    let Outcome { cached_mesh, times, output, quantities, .. } = outcome;
+    if output.quantities.is_empty() {
+        return Ok(None);
+    }
+    let files = StateFiles::new(folder, &cached_mesh.grid, times, "corrected", "quantities", output);
+    let mut files = files.with_quantities(quantities);
+    for (step, state) in outcome.fields.corrected.rows().enumerate() {
+        files.step(step, state)?;
     }
     files.finish()
 }

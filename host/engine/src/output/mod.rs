@@ -70,8 +70,9 @@ fn write_page(outcome: &Outcome, report: &Report, folder: &Path) -> Result<()> {
         mesh: outcome.mesh(),
         times: &outcome.times,
         fields: &outcome.fields,
+        fine: outcome.fine.as_ref(),
         curves: &outcome.curves,
-    });
+    })?;
     write_text(&folder.join("report.html"), &rendered.html)?;
     for (name, svg) in &rendered.figures {
         write_text(&folder.join("figures").join(name), svg)?;

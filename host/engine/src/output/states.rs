@@ -13,6 +13,8 @@ use crate::support::unwritable;
 
 /// Past this many values in one array, 400 MB, only the last step is written unless the user asks.
 const MOST_VALUES: usize = 50_000_000;
+/// The size of a series that the user has not asked for. Each of its steps repeats the mesh.
+const SHORT_SERIES_BYTES: usize = 100_000_000;
 
 /// Opens `arrays/NAME.npy` for states like `state`: steps × nodes, and × components for a
 /// vector field.
@@ -37,6 +39,8 @@ pub struct StateFiles<'a> {
     series_name: &'a str,
     all_steps: bool,
     with_fields: bool,
+    /// The series has every so many steps, counted from the last.
+    stride: usize,
     quantities: Option<&'a QuantityFields>,
     history: History,
     writers: Option<Writers<'a>>,
@@ -65,6 +69,7 @@ impl<'a> StateFiles<'a> {
             series_name,
             all_steps: output.all_steps,
             with_fields: output.fields,
+            stride: 1,
             quantities: None,
             history: History::new(false),
             writers: None,
@@ -74,6 +79,15 @@ impl<'a> StateFiles<'a> {
     /// Writes these quantities with each state. They must be on the same mesh.
     pub fn with_quantities(self, quantities: &'a QuantityFields) -> Self {
         Self { quantities: Some(quantities), history: History::new(quantities.needs_history()), ..self }
+    }
+
+    /// Leaves steps out of the ParaView series, if it would be large. The arrays keep them.
+    pub fn with_short_series(self) -> Self {
+        let mesh = &self.grid.mesh;
+        let declared = self.quantities.into_iter().flat_map(QuantityFields::declared);
+        let on_cell = 9 + 4 * (mesh.dimension + 1) + 8 * declared.map(|quantity| quantity.components()).sum::<usize>();
+        let bytes = (32 * mesh.node_count() + on_cell * mesh.cell_count()) * (self.times.len() - self.first());
+        Self { stride: bytes.div_ceil(SHORT_SERIES_BYTES).max(1), ..self }
     }
 
     /// Whether [`Self::step`] must see this step: to write it, or because a quantity of a later one needs it.
@@ -111,7 +125,8 @@ impl<'a> StateFiles<'a> {
         for (array, values) in writers.quantities.iter_mut().zip(&values) {
             array.push(values)?;
         }
-        let Some(series) = &mut writers.series else { return Ok(()) };
+        let is_in_series = (self.times.len() - 1 - step).is_multiple_of(self.stride);
+        let Some(series) = writers.series.as_mut().filter(|_| is_in_series) else { return Ok(()) };
         let names = self.quantities.into_iter().flat_map(QuantityFields::declared).map(|it| it.name.as_str());
         let on_cells: Vec<(&str, &[f64])> = names.zip(values.iter().map(Vec::as_slice)).collect();
         series.step_with_cells(time, &[(self.name, state)], &on_cells)
@@ -137,12 +152,14 @@ impl<'a> StateFiles<'a> {
             quantities.into_iter().try_for_each(numpy::Writer::finish)?;
             series.map(pvd::Writer::finish).transpose()?;
         }
-        let note = || {
-            format!(
-                "{} has only the last step, as all would pass 50 million values; set output.all_steps = true for them",
-                self.name
-            )
-        };
-        Ok(is_cut.then(note))
+        let remedy = "set output.all_steps = true for";
+        if is_cut {
+            let name = self.name;
+            return Ok(Some(format!(
+                "{name} has only the last step, as all would pass 50 million values; {remedy} them"
+            )));
+        }
+        let note = || format!("{}.pvd has one step in {}, to stay small; {remedy} all", self.series_name, self.stride);
+        Ok((self.with_fields && self.stride > 1).then(note))
     }
 }

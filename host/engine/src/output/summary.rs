@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use crate::correct::report::{Basis, BestKnown, Compared, Report, Validation};
+use fidelift_numerics::number::rounded;
+
+use crate::correct::report::{Basis, BestKnown, Compared, ProbeSummary, Report, Saving, Validation};
 use crate::registry::Choice;
 use crate::support::number::{digits, short};
 
@@ -33,9 +35,10 @@ pub fn of_correction(report: &Report, out: &Path) -> String {
     let sections = [
         heading + "\n",
         comparison(&report.comparison),
+        probes(report),
+        fine_errors(report),
         errors(report),
         sensors(report),
-        probes(report),
         closing(report, out),
     ];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n")
@@ -46,32 +49,61 @@ pub fn of_solve(report: &Report, out: &Path) -> String {
     format!("{}: solved {} steps on {nodes} nodes\n\n{}", report.case, report.steps, closing(report, out))
 }
 
+fn error_row(name: &str, error: BestKnown, estimated: Option<f64>) -> Vec<String> {
+    let basis = match (error.basis, estimated) {
+        (Basis::Measured, Some(_)) => format!("measured; the estimate was {}", percent(estimated)),
+        (Basis::Measured, None) => "measured".to_owned(),
+        (Basis::Estimated, _) => "estimated".to_owned(),
+        (Basis::Unknown, _) => "too few snapshots to tell".to_owned(),
+    };
+    row([name, &percent(error.value), &basis])
+}
+
+/// The errors against the fine run itself, and the time saved.
+fn fine_errors(report: &Report) -> String {
+    let Some([low, corrected]) = report.errors.best_known_fine() else { return String::new() };
+    let fine = &report.errors.fine;
+    let mut rows = vec![error_row("fine error", corrected, fine.estimated), error_row("  uncorrected", low, None)];
+    if let Some(peak) = fine.peak {
+        rows.push(row(["  largest miss", &short(peak), "at any node and step, in the field's unit"]));
+    }
+    if let Some(saving) = report.saving() {
+        rows.push(row(["time saved", &saved_seconds(&saving), &comparison_of_times(&saving)]));
+    } else if report.training.is_none() {
+        rows.push(row(["time saved", "none", "only a [training] table spares fine runs"]));
+    }
+    table(&rows)
+}
+
+pub(super) fn saved_seconds(saving: &Saving) -> String {
+    let saved = saving.fine_run - saving.prediction;
+    if saved > 0.0 { format!("{} s", short(saved)) } else { "none".to_owned() }
+}
+
+pub(super) fn comparison_of_times(saving: &Saving) -> String {
+    let [prediction, fine_run] = [saving.prediction, saving.fine_run].map(short);
+    let text = format!("{prediction} s for a prediction, {fine_run} s for a fine run");
+    match saving.break_even {
+        Some(count) => format!("{text}; training pays off after {count}"),
+        None => text,
+    }
+}
+
+/// The errors against the projected fine run.
 fn errors(report: &Report) -> String {
     let errors = &report.errors;
-    let line = |name: &str, error: BestKnown| {
-        let basis = match error.basis {
-            Basis::Measured => "measured",
-            Basis::Estimated => "estimated",
-            Basis::Unknown => "too few snapshots to tell",
-        };
-        row([name, &percent(error.value), basis])
-    };
     let [low, corrected, discrepancy] = errors.best_known();
-    let mut rows = vec![line("coarse error", low)];
+    let mut rows = vec![error_row("coarse error", low, None)];
     if let Some(split) = &report.split {
         rows.push(row(["  from discretisation", &percent(split.discretisation)]));
         rows.push(row(["  from modelling", &percent(split.modelling)]));
     }
-    rows.push(line("corrected error", corrected));
-    let mut discrepancy = line("discrepancy error", discrepancy);
-    if errors.discrepancy.is_some() && errors.estimated.is_some() {
-        discrepancy[2] += &format!("; the estimate was {}", percent(errors.estimated));
-    }
-    rows.push(discrepancy);
+    rows.push(error_row("corrected error", corrected, None));
+    rows.push(error_row("discrepancy error", discrepancy, errors.estimated));
     if errors.interpolation.is_some() {
         rows.push(row(["  by linear interpolation", &percent(errors.interpolation), "the baseline"]));
     }
-    table(&rows)
+    format!("  on the coarse mesh:\n{}", table(&rows))
 }
 
 fn sensors(report: &Report) -> String {
@@ -89,32 +121,59 @@ fn sensors(report: &Report) -> String {
     table(&rows)
 }
 
-fn probes(report: &Report) -> String {
-    let mut rows = vec![row(["probe, last step", "coarse", "corrected", "fine", "largest miss over time"])];
-    for probe in &report.probes {
-        let values = [probe.last.low, probe.last.corrected, probe.last.high()];
-        let [low, corrected, high] = values.map(|value| value.map_or("-".to_owned(), |value| digits(value, 6)));
-        let miss = match (probe.miss.corrected, probe.miss.low) {
-            (Some(corrected), Some(low)) => format!("{}, was {}", short(corrected), short(low)),
-            _ => "-".to_owned(),
-        };
-        rows.push(row([&probe.name, &low, &corrected, &high, &miss]));
+/// A probe's peak with its spread and its unit, as in "140.3 ± 0.42 K".
+pub(super) fn peak(probe: &ProbeSummary) -> String {
+    let Some(peak) = &probe.peak else { return "-".to_owned() };
+    let mut text = digits(peak.value, 6);
+    if let Some(spread) = peak.spread.filter(|spread| *spread > 0.0) {
+        text += &format!(" ± {}", rounded(spread, 2));
     }
-    if report.probes.is_empty() { String::new() } else { table(&rows) }
+    text.extend(probe.unit.as_ref().map(|unit| format!(" {unit}")));
+    text
+}
+
+fn probes(report: &Report) -> String {
+    if report.probes.is_empty() {
+        return String::new();
+    }
+    let is_scored = report.probes.iter().any(|probe| probe.miss.corrected.is_some());
+    let value = |value: Option<f64>| value.map_or("-".to_owned(), |value| digits(value, 6));
+    let mut rows = vec![row(["probe", "peak", "at t", "last", "coarse peak"])];
+    if is_scored {
+        rows[0].extend(row(["fine peak", "largest miss over time"]));
+    }
+    for probe in &report.probes {
+        let time = probe.peak.as_ref().map_or("-".to_owned(), |peak| rounded(peak.time, 6));
+        let peaks = probe.peaks();
+        let mut cells = row([&probe.name, &peak(probe), &time, &value(probe.last.corrected), &value(peaks.low)]);
+        if is_scored {
+            let miss = match (probe.miss.corrected, probe.miss.low) {
+                (Some(corrected), Some(low)) => format!("{}, was {}", short(corrected), short(low)),
+                (corrected, _) => corrected.map_or("-".to_owned(), short),
+            };
+            cells.extend([value(peaks.high()), miss]);
+        }
+        rows.push(cells);
+    }
+    table(&rows)
 }
 
 fn comparison(methods: &[Compared]) -> String {
-    let mut rows = vec![row(["method", "discrepancy error", "estimated", "corrected error", "seconds"])];
+    let is_fine = methods.iter().any(|method| method.errors.best_known_fine().is_some());
+    let mut rows = vec![if is_fine {
+        row(["method", "fine error", "estimated", "discrepancy error", "seconds"])
+    } else {
+        row(["method", "discrepancy error", "estimated", "corrected error", "seconds"])
+    }];
     for Compared { method, errors, seconds, failure, .. } in methods {
+        let [ranked, estimated, other] = if is_fine {
+            [errors.fine.corrected, errors.fine.estimated, errors.discrepancy].map(percent)
+        } else {
+            [errors.discrepancy, errors.estimated, errors.corrected].map(percent)
+        };
         rows.push(match failure {
             Some(failure) => row([method, &format!("failed: {failure}")]),
-            None => row([
-                method,
-                &percent(errors.discrepancy),
-                &percent(errors.estimated),
-                &percent(errors.corrected),
-                &format!("{seconds:.2}"),
-            ]),
+            None => row([method, &ranked, &estimated, &other, &format!("{seconds:.2}")]),
         });
     }
     if methods.is_empty() { String::new() } else { table(&rows) }

@@ -25,6 +25,8 @@ pub fn write_curves(folder: &Path, times: &[f64], curves: &Curves) -> Result<()>
         ("interpolation", &errors.interpolation),
         ("discretisation", &errors.discretisation),
         ("modelling", &errors.modelling),
+        ("fine.low", &errors.fine_low),
+        ("fine.corrected", &errors.fine_corrected),
     ];
     let measured = errors.into_iter().filter_map(|(name, curve)| Some((name, curve.as_ref()?)));
     write(&folder.join("errors.csv"), times, measured)?;
@@ -41,6 +43,8 @@ pub fn write_curves(folder: &Path, times: &[f64], curves: &Curves) -> Result<()>
             sources.into_iter().filter_map(|(source, curve)| Some((format!("{}.{source}", probe.name), curve?))),
         );
     }
+    // These come last, for programs that read the others by their place.
+    columns.extend(probes.iter().filter_map(|probe| Some((format!("{}.spread", probe.name), probe.spread.as_ref()?))));
     write(&folder.join("probes.csv"), times, columns)
 }
 

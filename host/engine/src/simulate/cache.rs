@@ -80,10 +80,7 @@ impl Cache {
         let entry = match ENTRY.read(&path) {
             Err(Fault::Unreadable(_) | Fault::Newer(_)) => return None,
             Err(Fault::Foreign | Fault::Damaged) => None,
-            Ok([header, values]) => serde_json::from_slice::<(T, usize)>(&header).ok().and_then(|(header, width)| {
-                let values: Vec<f64> = values.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes)).collect();
-                (width > 0 && values.len().is_multiple_of(width)).then(|| (header, Series::new(values, width)))
-            }),
+            Ok(contents) => decode(&contents.parts()),
         };
         if entry.is_none() {
             tracing::warn!("the cache entry {} is damaged, and will be made again", path.display());
@@ -103,8 +100,8 @@ impl Cache {
             let file = builder.prefix(key.as_hex()).suffix(".part").tempfile_in(&self.folder)?;
             let partial = file.path().to_owned();
             let _cleanup = Cleanup::new(move || drop(fs::remove_file(partial)));
-            let values: Vec<u8> = series.values().iter().flat_map(|value| value.to_le_bytes()).collect();
-            ENTRY.write(file.as_file(), &[&serde_json::to_vec(&(header, series.width()))?, &values])?;
+            let values: Vec<[u8; 8]> = series.values().iter().map(|value| value.to_le_bytes()).collect();
+            ENTRY.write(file.as_file(), &[&serde_json::to_vec(&(header, series.width()))?, values.as_flattened()])?;
             file.persist(self.path(key, "run")).map(drop).map_err(|error| error.error)
         };
         if let Err(error) = write() {
@@ -150,4 +147,12 @@ impl Cache {
         self.files().iter().try_for_each(|path| removed(path, fs::remove_file(path)))?;
         removed(&self.jobs(), fs::remove_dir_all(self.jobs()))
     }
+}
+
+/// An entry's header and its series. Any further parts are for later versions.
+fn decode<T: DeserializeOwned>(parts: &[&[u8]]) -> Option<(T, Series)> {
+    let [header, values, ..] = parts else { return None };
+    let (header, width): (T, usize) = serde_json::from_slice(header).ok()?;
+    let values: Vec<f64> = values.as_chunks().0.iter().map(|bytes| f64::from_le_bytes(*bytes)).collect();
+    (width > 0 && values.len().is_multiple_of(width)).then(|| (header, Series::new(values, width)))
 }

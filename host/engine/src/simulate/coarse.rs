@@ -41,10 +41,19 @@ pub fn with_width(states: Series, nodes: usize, width: usize) -> Option<Series> 
         return None;
     }
     let largest = largest_magnitude(states.values());
-    let vectors = states.values().chunks(given);
-    if vectors.clone().flat_map(|vector| vector.iter().skip(wanted)).any(|value| value.abs() > 1e-12 * largest) {
+    let mut left_out = states.values().chunks(given).flat_map(|vector| vector.iter().skip(wanted));
+    if left_out.any(|value| value.abs() > 1e-12 * largest) {
         return None;
     }
-    let resized = vectors.flat_map(|vector| (0..wanted).map(|part| vector.get(part).copied().unwrap_or(0.0)));
-    Some(Series::new(resized.collect(), width))
+    Some(resized(states, nodes, width))
+}
+
+/// The states with `width` values each: components of zeros are added, or the last ones are left out.
+pub fn resized(states: Series, nodes: usize, width: usize) -> Series {
+    if states.width() == width {
+        return states;
+    }
+    let vectors = states.values().chunks(states.width() / nodes);
+    let values = vectors.flat_map(|vector| (0..width / nodes).map(|part| vector.get(part).copied().unwrap_or(0.0)));
+    Series::new(values.collect(), width)
 }

@@ -34,6 +34,7 @@ pub struct Collector<'a> {
     pub readings: Readings,
     /// The least of any step.
     pub coverage: Coverage,
+    pub has_changing_mesh: bool,
     /// The time spent on projecting.
     pub seconds: f64,
 }
@@ -54,6 +55,7 @@ impl<'a> Collector<'a> {
             probes,
             projected: Vec::new(),
             width: 1,
+            has_changing_mesh: false,
             readings: Readings { warnings, ..Readings::default() },
             seconds: start.elapsed().as_secs_f64(),
         })
@@ -74,6 +76,7 @@ impl<'a> Collector<'a> {
     /// Takes a state that has a mesh of its own. If the coarse mesh moves too, it is taken where it is at that time.
     pub fn take_on_own_mesh(&mut self, state: &[f64], own: Arc<CachedMesh>, time: f64) -> Result<()> {
         let start = Instant::now();
+        self.has_changing_mesh = true;
         let moved = self.case.low.moved_mesh(time);
         let coarse = moved.as_ref().unwrap_or(&self.case.low.cached_mesh);
         let projection = Projection::between(self.simulator, self.high, &own, coarse)?;

@@ -18,14 +18,15 @@ pub fn coarse_runs(simulator: &Simulator, runs: &[TrainingRun]) -> Result<Vec<Co
 /// Solves only what the cache lacks.
 pub fn fine_runs(simulator: &Simulator, executor: &Executor, runs: &[TrainingRun]) -> Result<Vec<FineRun>> {
     let load_cached = |index: usize| fine::load_cached(simulator, &runs[index].case, &runs[index].high, Use::Training);
-    let mut results: Vec<Option<FineRun>> = (0..runs.len()).map(load_cached).collect();
+    let indices: Vec<usize> = (0..runs.len()).collect();
+    let mut results = parallel::map(&indices, simulator.threads, |&index| load_cached(index))?;
 
     if let Executor::Slurm(slurm) = executor {
         // Results that another solver wrote are only read, which is done here.
         let mut unsolved = missing(&results);
         unsolved.retain(|&index| source_of(&runs[index].high.fidelity).is_costly());
         slurm.solve(simulator, runs, unsolved, &mut |index| {
-            results[index] = load_cached(index).map(|run| FineRun { cached: false, ..run });
+            results[index] = load_cached(index).ok().flatten().map(|run| FineRun { cached: false, ..run });
             results[index].is_some()
         })?;
     }

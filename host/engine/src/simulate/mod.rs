@@ -9,6 +9,7 @@ mod keys;
 mod projection;
 mod slurm;
 mod source;
+mod stored;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -17,12 +18,14 @@ use crate::case::{Case, Fidelity, High};
 use crate::registry::Registry;
 use crate::support::Key;
 use crate::support::progress::{Observer, Tracker};
+use crate::support::scratch::Scratch;
 pub use cache::Cache;
 use keys::Keys;
 pub use projection::{Projection, coverage_warning};
 pub use slurm::Slurm;
 pub use slurm::task::Task;
 pub use source::{for_each_step, source_of};
+pub use stored::FineStates;
 
 /// Where the fine runs of a family are solved.
 #[derive(Clone, Debug)]
@@ -40,6 +43,8 @@ pub struct Simulator<'a> {
     pub observer: &'a dyn Observer,
     pub threads: usize,
     cache: Option<Cache>,
+    /// Holds the fine states for as long as they are needed.
+    scratch: Scratch,
     /// In a Slurm task, the keys that its submitter waits for.
     given_keys: Option<Keys>,
     /// The projection last built, which the next run of a family most likely wants too.
@@ -49,7 +54,15 @@ pub struct Simulator<'a> {
 impl<'a> Simulator<'a> {
     /// A simulator without a cache.
     pub fn new(registry: &'a Registry, observer: &'a dyn Observer, threads: usize) -> Self {
-        Self { registry, observer, threads, cache: None, given_keys: None, recent_projection: Mutex::default() }
+        Self {
+            registry,
+            observer,
+            threads,
+            cache: None,
+            scratch: Scratch::default(),
+            given_keys: None,
+            recent_projection: Mutex::default(),
+        }
     }
 
     /// Keeps fine runs in a folder, if one is given.

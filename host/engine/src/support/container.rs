@@ -5,6 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
+use std::ops::Range;
 use std::path::Path;
 
 /// A kind of file.
@@ -45,8 +46,7 @@ impl Format {
         File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && magic == *self.magic
     }
 
-    /// The first `N` parts. Later ones are for later versions.
-    pub fn read<const N: usize>(&self, path: &Path) -> Result<[Vec<u8>; N], Fault> {
+    pub fn read(&self, path: &Path) -> Result<Contents, Fault> {
         File::open(path).map_err(Fault::Unreadable)?;
         if !self.marks(path) {
             return Err(Fault::Foreign);
@@ -59,12 +59,25 @@ impl Format {
         let (body, hash) = bytes.split_last_chunk::<32>().ok_or(Fault::Damaged)?;
         let mut rest = body.get(20..).filter(|_| blake3::hash(body) == *hash).ok_or(Fault::Damaged)?;
         let mut parts = Vec::new();
-        while parts.len() < N {
+        while !rest.is_empty() {
             let (length, tail) = rest.split_first_chunk().ok_or(Fault::Damaged)?;
             let (part, tail) = tail.split_at_checked(u64::from_le_bytes(*length) as usize).ok_or(Fault::Damaged)?;
-            parts.push(part.to_vec());
+            let end = body.len() - tail.len();
+            parts.push(end - part.len()..end);
             rest = tail;
         }
-        parts.try_into().map_err(|_| Fault::Damaged)
+        Ok(Contents { bytes, parts })
+    }
+}
+
+/// A file whose checksum is right.
+pub struct Contents {
+    bytes: Vec<u8>,
+    parts: Vec<Range<usize>>,
+}
+
+impl Contents {
+    pub fn parts(&self) -> Vec<&[u8]> {
+        self.parts.iter().map(|range| &self.bytes[range.clone()]).collect()
     }
 }

@@ -11,6 +11,7 @@ pub mod number;
 pub mod parallel;
 pub mod progress;
 pub mod remarks;
+pub mod scratch;
 
 pub use escape::escape;
 pub use folder::unwritable;

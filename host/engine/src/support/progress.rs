@@ -68,6 +68,11 @@ impl<'a> Tracker<'a> {
         Self { observer, stage: Box::new(Silent), done: AtomicU64::new(0), total: 0 }
     }
 
+    /// For a piece of this stage that does its own counting.
+    pub fn unannounced_part(&self) -> Self {
+        Self::unannounced(self.observer)
+    }
+
     /// Counts `count` more units as done. Fails if the work is cancelled.
     pub fn advance(&self, count: usize) -> Result<()> {
         let done = self.done.fetch_add(count as u64, Ordering::Relaxed) + count as u64;

@@ -5,7 +5,7 @@ use fidelift_plugin::{Error, ErrorKind, Result};
 use super::Settings;
 use super::check::load_study;
 use super::gather::gather;
-use super::run::Attempt;
+use super::run::{Attempt, Trainer};
 use crate::case::Manifest;
 use crate::correct::report::Compared;
 use crate::correct::{Errors, Outcome};
@@ -21,11 +21,11 @@ pub fn compare(manifest: &Manifest, settings: &Settings, cheap_only: bool) -> Re
     let (dataset, target, facts) = gather(&simulator, &settings.executor, &study)?;
 
     let registry = &settings.registry;
+    let trainer = Trainer::new(settings, &study, &dataset, &target)?;
     let mut rows = Vec::new();
     let mut best: Option<(f64, Attempt)> = None;
     for (label, method) in learn::methods_to_compare(registry, &study.method, !study.family.is_empty(), cheap_only) {
-        let attempt = learn::check(registry, &method, &study.shape())
-            .and_then(|()| Attempt::new(settings, &study, &dataset, &target, &method, &label));
+        let attempt = learn::check(registry, &method, &study.shape()).and_then(|()| trainer.attempt(&method, &label));
         match attempt {
             Ok(attempt) => {
                 let row = row_of(label, &attempt);
@@ -72,8 +72,10 @@ fn row_of_failure(label: String, method: Method, error: &Error) -> Compared {
     }
 }
 
-/// The measured error, or else the estimated one. Methods with neither come next, and failures last.
+/// The measured error, or else the estimated one: on the fine mesh, if there is one. Methods with neither come next,
+/// and failures last.
 fn rank(row: &Compared) -> f64 {
     let without_error = if row.failure.is_some() { f64::INFINITY } else { f64::MAX };
-    row.errors.discrepancy.or(row.errors.estimated).unwrap_or(without_error)
+    let errors = &row.errors;
+    errors.fine.corrected.or(errors.fine.estimated).or(errors.discrepancy).or(errors.estimated).unwrap_or(without_error)
 }

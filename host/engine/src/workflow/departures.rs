@@ -71,14 +71,18 @@ impl Departures<'_> {
         let names_own_mesh =
             ["mesh", "results"].iter().any(|key| self.case.manifest.root().find(&["low", key]).is_some());
         let uses_stored_mesh = self.model.cached_mesh.recipe.is_none() && !names_own_mesh;
+        let has_fine_mesh = self.model.detail.is_some();
         let mut never_varied = Vec::new();
         let mut without_effect = Vec::new();
         for key in self.changed_keys() {
             let parts: Vec<&str> = key.iter().map(String::as_str).collect();
             let keys = match parts.strip_prefix(&["low"]).unwrap_or(&parts) {
                 ["parameters" | "physics" | "curves" | "substeps", ..] | ["time", "step"] => &mut never_varied,
+                // These decide the mesh that the run is lifted to, and the coefficients of its quantities.
+                ["high", "mesh" | "geometry" | "physics" | "parameters", ..] if has_fine_mesh => &mut never_varied,
                 ["high" | "training" | "projector" | "upsampler" | "model" | "corrector", ..] => &mut without_effect,
-                ["output", "lift" | "split"] => &mut without_effect,
+                ["output", "split"] => &mut without_effect,
+                ["output", "lift"] if !has_fine_mesh => &mut without_effect,
                 ["geometry" | "scale" | "offset", ..] if uses_stored_mesh => &mut without_effect,
                 _ => continue,
             };

@@ -1,5 +1,6 @@
 //! Gathering all states of a study, before any learning. What training may see is kept apart from what scores it.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use fidelift_plugin::{Coverage, Error, Result, Series};
@@ -11,16 +12,41 @@ use crate::correct::facts::SimulationFacts;
 use crate::correct::probes::ProbeRows;
 use crate::correct::report::Training;
 use crate::learn::Sample;
+use crate::learn::detail::FineSnapshots;
 use crate::learn::sensors::{Sensor, SensorFit};
+use crate::mesh::{CachedMesh, Interpolation};
 use crate::simulate::fine::{self, FineRun, Use};
-use crate::simulate::{self, Executor, Simulator, coarse, coverage_warning};
+use crate::simulate::{self, Executor, FineStates, Simulator, coarse, coverage_warning};
 
 /// All that training sees.
 #[derive(Default)]
 pub struct Dataset {
     pub samples: Vec<Sample>,
-    /// The probes on the fine mesh, at the snapshots of all samples in turn.
+    /// Each sample's snapshots on its own fine mesh. There are none with measurements.
+    fine: Vec<(FineStates, Arc<CachedMesh>)>,
+    /// Whether the fine mesh differs between the runs, or between the steps of one.
+    pub has_changing_mesh: bool,
+    /// If it does, the probes on it, at the snapshots of all samples in turn.
     pub fine_probes: ProbeRows,
+}
+
+impl Dataset {
+    /// The mesh that the detail is learned on, which is the first sample's.
+    pub fn fine_mesh(&self) -> Option<&Arc<CachedMesh>> {
+        self.fine.first().map(|(_, mesh)| mesh)
+    }
+}
+
+impl FineSnapshots for Dataset {
+    fn read(&self, sample: usize, visit: &mut dyn FnMut(Series) -> Result<()>) -> Result<()> {
+        let (states, own) = &self.fine[sample];
+        let common = &self.fine[0].1;
+        if own.digest() == common.digest() {
+            return states.for_each_block(visit);
+        }
+        let interpolation = Interpolation::new(&own.grid.mesh, &common.grid.mesh);
+        states.for_each_block(&mut |block| visit(interpolation.apply(block.view())))
+    }
 }
 
 /// The run to correct.
@@ -41,7 +67,8 @@ pub fn gather(simulator: &Simulator, executor: &Executor, study: &Study) -> Resu
     let case = &study.target;
     let low = coarse::run(&case.low, simulator.threads, &simulator.track(&case.low))?;
     let facts = SimulationFacts::of_coarse_run(case, &low);
-    let mut gatherer = Gatherer { simulator, study, dataset: Dataset::default(), facts, coverages: Vec::new() };
+    let dataset = Dataset { has_changing_mesh: study.fine_meshes_differ(), ..Dataset::default() };
+    let mut gatherer = Gatherer { simulator, study, dataset, facts, coverages: Vec::new() };
     if !study.family.is_empty() {
         gatherer.add_family(executor, low.states.width())?;
     }
@@ -109,7 +136,7 @@ impl<'a> Gatherer<'a> {
     fn add_own_fine_run(&mut self, high: &'a High, low: &Series) -> Result<FineRun> {
         let simulator = self.simulator;
         let case = &self.study.target;
-        let mut fine = match fine::load_cached(simulator, case, high, Use::Scoring) {
+        let mut fine = match fine::load_cached(simulator, case, high, Use::Scoring)? {
             Some(fine) => fine,
             None => {
                 let tracker = simulator.track(&high.fidelity);
@@ -138,6 +165,8 @@ impl<'a> Gatherer<'a> {
         if self.dataset.samples.is_empty() {
             self.facts.snapshots = case.timeline.nearest_steps(&snapshots);
         }
+        self.dataset.fine.push((fine.states_at(&snapshots), high.fidelity.cached_mesh.clone()));
+        self.dataset.has_changing_mesh |= fine.has_changing_mesh;
         self.dataset.fine_probes.extend(fine.probes_at(&snapshots));
         self.dataset.samples.push(Sample {
             times: case.timeline.times.clone(),

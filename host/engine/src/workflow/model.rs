@@ -1,17 +1,21 @@
 //! Correcting new coarse runs with a trained model.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Instant;
 
 use fidelift_plugin::{Error, Result, list};
 
 use super::Settings;
 use super::departures::Departures;
-use crate::case::{Case, Manifest, Meshes, Probes, family};
+use crate::case::{Case, Manifest, Meshes, QuantityFields, family};
 use crate::correct::facts::{Invocation, LearningFacts, SimulationFacts};
-use crate::correct::{ModelFile, Outcome, ScoredRun, probes, score};
+use crate::correct::probes::ProbeReader;
+use crate::correct::{ModelFile, Outcome, ScoredRun, score};
+use crate::learn::detail::Lift;
 use crate::learn::{Correction, Learned};
 use crate::simulate::coarse::{self, CoarseRun};
+use crate::support::Key;
 use crate::support::progress::Tracker;
 
 /// A trained model, ready to correct runs that were never solved finely. Threads may share it.
@@ -35,6 +39,10 @@ pub struct Model {
     meshes: Meshes,
     /// Restored copies that no thread is using. A plugin's trained model serves one thread at a time.
     idle: Mutex<Vec<Learned>>,
+    /// The way to the model's own fine mesh.
+    lift: OnceLock<Arc<Lift>>,
+    /// The probes as they were last placed, which the next design most likely wants too.
+    recent_probes: Mutex<Option<(Key, Arc<ProbeReader>)>>,
 }
 
 /// A number that varied in training. See [`Model`] for an example.
@@ -67,7 +75,7 @@ pub struct Prediction {
 pub struct ProbeValues {
     /// Its name in the manifest.
     pub name: String,
-    /// Its corrected value at each step.
+    /// Its corrected value at each step, on the fine mesh if the model has one.
     pub values: Vec<f64>,
 }
 
@@ -92,6 +100,8 @@ impl Model {
             manifest: Manifest::from_portable(&file.manifest, origin),
             meshes: Meshes::with_stored(file.cached_mesh.clone()),
             idle: Mutex::new(vec![learned]),
+            lift: OnceLock::new(),
+            recent_probes: Mutex::default(),
             file,
         })
     }
@@ -125,12 +135,18 @@ impl Model {
         let provenance = &self.file.provenance;
         let invocation = Invocation { seed: provenance.seed, ..self.settings.invoke("predict", manifest) };
         let case = self.load_case(manifest)?;
-        Probes::all(&case.low)?;
-        let (low, correction) =
-            self.correct(&case, self.settings.threads, &self.settings.simulator().track(&case.low))?;
+        let registry = &self.settings.registry;
+        let lift = self.lift_for(&case)?;
+        let probes = ProbeReader::new(&case, lift.as_ref(), &self.file.readouts, registry)?;
+        let quantities = QuantityFields::of_corrected_run(&case, lift.as_deref().map(Lift::mesh), registry)?;
+        let simulator = self.settings.simulator();
+        let start = Instant::now();
+        let (low, correction) = self.correct(&case, self.settings.threads, &simulator.track(&case.low))?;
 
         let mut simulation = SimulationFacts::of_coarse_run(&case, &low);
-        simulation.nodes.high = provenance.high_nodes;
+        simulation.prediction_seconds = Some(start.elapsed().as_secs_f64());
+        simulation.fine_run_seconds.extend(provenance.fine_run_seconds);
+        simulation.nodes.high = lift.as_ref().map(|lift| lift.mesh().grid.mesh.node_count()).or(provenance.high_nodes);
         simulation.training = provenance.training.clone();
         simulation.remarks.warn_all(self.departures(&case).warnings());
         // The plugins are those of the training. The upsampler, for one, need not be installed now.
@@ -140,8 +156,8 @@ impl Model {
             seconds: None,
             comparison: Vec::new(),
         };
-        let run = ScoredRun::new(&case, &low.states, correction, &self.file.readouts, None)?;
-        Ok(Outcome::new(invocation, &case, simulation, learning, run, self.file.clone(), None))
+        let run = ScoredRun::new(&simulator, &case, &low.states, correction, lift, &probes, None)?;
+        Ok(Outcome::new(invocation, &case, simulation, learning, run, self.file.clone(), quantities))
     }
 
     /// As [`Model::predict`], but with only the probes for a result, and no progress shown.
@@ -151,9 +167,9 @@ impl Model {
 
     pub(super) fn predict_probes_on(&self, manifest: &Manifest, threads: usize) -> Result<Prediction> {
         let case = self.load_case(manifest)?;
-        let probes = if case.tables.probes.is_empty() { Probes::overall(&case.low)? } else { Probes::all(&case.low)? };
+        let probes = self.probes_for(&case)?;
         let (low, correction) = self.correct(&case, threads, &Tracker::unannounced(self.settings.observer.as_ref()))?;
-        let curves = probes::corrected_curves(&case, &probes, &self.file.readouts, &low.states, &correction.corrected)?;
+        let curves = probes.corrected_curves(&case, &low.states, &correction.corrected)?;
         let probe = |(name, curve): (String, Vec<Option<f64>>)| ProbeValues {
             name,
             values: curve.into_iter().flatten().collect(),
@@ -164,12 +180,39 @@ impl Model {
             Some(score::mean_square(&case.low.times, &norms)? < limit)
         });
         let departures = self.departures(&case).warnings();
+        let of_input = [low.summary.warnings, case.low.remarks().warnings, probes.warnings().to_vec()].concat();
         Ok(Prediction {
-            probes: probes.names.into_iter().zip(curves).map(probe).collect(),
-            warnings: [low.summary.warnings, case.low.remarks().warnings, departures, correction.warnings].concat(),
+            probes: probes.names().iter().cloned().zip(curves).map(probe).collect(),
+            warnings: [of_input, departures, correction.warnings].concat(),
             tenable,
             times: case.low.times,
         })
+    }
+
+    /// The way to a case's fine mesh, if the model has one. It is the model's own unless the fine shape has changed.
+    fn lift_for(&self, case: &Case) -> Result<Option<Arc<Lift>>> {
+        let Some(detail) = &self.file.detail else { return Ok(None) };
+        let coarse = &self.file.cached_mesh.grid.mesh;
+        let own = self.lift.get_or_init(|| Arc::new(Lift::new(detail.clone(), coarse)));
+        Ok(Some(own.clone().on_mesh(&case.fine_mesh(&detail.mesh)?, coarse)))
+    }
+
+    /// The manifest's probes, or the overall ones if it has none. Placing them on a large mesh takes longer than a
+    /// prediction, so the last ones are kept.
+    fn probes_for(&self, case: &Case) -> Result<Arc<ProbeReader>> {
+        let lift = self.lift_for(case)?;
+        let key = Key::of(serde_json::json!([case.probes_identity()?, lift.as_ref().map(|lift| lift.mesh().digest())]));
+        let recent = || self.recent_probes.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, probes)) = recent().as_ref().filter(|(known, _)| *known == key) {
+            return Ok(probes.clone());
+        }
+        let probes = Arc::new(if case.tables.probes.is_empty() {
+            ProbeReader::overall(case, lift.as_ref())?
+        } else {
+            ProbeReader::new(case, lift.as_ref(), &self.file.readouts, &self.settings.registry)?
+        });
+        *recent() = Some((key, probes.clone()));
+        Ok(probes)
     }
 
     fn departures<'a>(&'a self, case: &'a Case) -> Departures<'a> {

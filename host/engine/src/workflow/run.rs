@@ -9,12 +9,14 @@ use super::Settings;
 use super::check::load_study;
 use super::gather::{Dataset, ReferenceStates, Target, gather};
 use crate::case::family::{self, Varied};
-use crate::case::{Case, High, Manifest, Study};
+use crate::case::{Case, High, Manifest, QuantityFields, Study};
 use crate::correct::facts::{Invocation, LearningFacts, SimulationFacts};
-use crate::correct::probes::{self, Readout};
+use crate::correct::probes::{ProbeReader, Readout, fit_readouts};
 use crate::correct::report::Compared;
-use crate::correct::{Lift, ModelFile, Outcome, ScoredRun, Truth};
+use crate::correct::{ModelFile, Outcome, ScoredRun, Truth};
+use crate::learn::detail::{Detail, DetailTraining, Lift};
 use crate::learn::{self, Learned};
+use crate::mesh::CachedMesh;
 use crate::registry::Method;
 use crate::simulate::{Projection, Simulator, for_each_step};
 use crate::support::progress::Tracker;
@@ -27,7 +29,8 @@ use crate::support::progress::Tracker;
 ///
 /// let manifest = Manifest::read("cases/heat-sink/case.toml".as_ref())?;
 /// let outcome = fidelift::run(&manifest, &Settings::new(Registry::discover(&[])?))?;
-/// println!("{:?} became {:?}", outcome.report().errors.low, outcome.report().errors.corrected);
+/// let errors = &outcome.report().errors.fine;
+/// println!("{:?} became {:?}", errors.low, errors.corrected);
 /// outcome.write("out/heat-sink".as_ref())?;
 /// # Ok::<(), fidelift_plugin::Error>(())
 /// ```
@@ -36,34 +39,43 @@ pub fn run(manifest: &Manifest, settings: &Settings) -> Result<Outcome> {
     let simulator = settings.simulator().with_cache(settings.cache.clone());
     let study = load_study(manifest, settings)?;
     let (dataset, target, facts) = gather(&simulator, &settings.executor, &study)?;
-    let attempt = Attempt::new(settings, &study, &dataset, &target, &study.method, "training")?;
+    let attempt = Trainer::new(settings, &study, &dataset, &target)?.attempt(&study.method, "training")?;
     attempt.conclude(invocation, &simulator, &study, facts, Vec::new())
 }
 
-/// One method, trained and applied to the target.
-pub struct Attempt<'a> {
-    pub learned: Learned,
-    /// The time that training took.
-    pub seconds: f64,
-    pub run: ScoredRun<'a>,
-    readouts: Vec<Readout>,
+/// A study's states, ready for any method.
+pub struct Trainer<'a> {
+    settings: &'a Settings,
+    study: &'a Study,
+    dataset: &'a Dataset,
+    target: &'a Target,
+    detail: Option<DetailTraining<'a>>,
+    /// The time that preparing the detail took.
+    seconds: f64,
 }
 
-impl<'a> Attempt<'a> {
+impl<'a> Trainer<'a> {
+    pub fn new(settings: &'a Settings, study: &'a Study, dataset: &'a Dataset, target: &'a Target) -> Result<Self> {
+        let start = Instant::now();
+        let prepare = |mesh: &Arc<CachedMesh>| {
+            let snapshots = dataset.samples.iter().map(|sample| sample.snapshots.len()).sum();
+            let tracker = Tracker::begin(settings.observer.as_ref(), "compressing the fine detail", snapshots);
+            let coarse = &study.target.low.cached_mesh;
+            DetailTraining::new(&dataset.samples, dataset, coarse, mesh.clone(), settings.threads, &tracker)
+        };
+        let detail = dataset.fine_mesh().map(prepare).transpose()?;
+        Ok(Self { settings, study, dataset, target, detail, seconds: start.elapsed().as_secs_f64() })
+    }
+
     /// `label` names the training in the progress.
-    pub fn new(
-        settings: &Settings,
-        study: &Study,
-        dataset: &'a Dataset,
-        target: &'a Target,
-        method: &Method,
-        label: &str,
-    ) -> Result<Self> {
+    pub fn attempt(&self, method: &Method, label: &str) -> Result<Attempt<'a>> {
+        let Self { settings, study, dataset, target, .. } = *self;
         let case = &study.target;
         let start = Instant::now();
-        let mut learned = train(settings, study, dataset, method, label)?;
-        let seconds = start.elapsed().as_secs_f64();
+        let (mut learned, lift) = self.train(method, label)?;
+        let seconds = self.seconds + start.elapsed().as_secs_f64();
 
+        let start = Instant::now();
         let by_model = || {
             learned.correct(&case.timeline.times, target.low.view(), &family::values(&case.manifest, &study.varied)?)
         };
@@ -79,11 +91,46 @@ impl<'a> Attempt<'a> {
                 (fit.correction(), None)
             }
         };
-        let readouts = probes::fit(case, &dataset.samples, &dataset.fine_probes, correction.estimated)?;
-        let run = ScoredRun::new(case, &target.low, correction, &readouts, truth)?;
-        Ok(Self { learned, seconds, run, readouts })
+        let correction_seconds = start.elapsed().as_secs_f64();
+
+        let mut readouts = Vec::new();
+        if dataset.has_changing_mesh {
+            readouts = fit_readouts(case, &dataset.samples, &dataset.fine_probes, correction.estimated)?;
+        }
+        let detail = lift.as_ref().map(|lift| lift.detail.clone());
+        let lift = lift.zip(study.fine_mesh.as_ref()).map(|(lift, mesh)| Arc::new(lift).on_mesh(mesh, case.low.mesh()));
+        let probes = ProbeReader::new(case, lift.as_ref(), &readouts, &settings.registry)?;
+        let mut run = ScoredRun::new(&settings.simulator(), case, &target.low, correction, lift, &probes, truth)?;
+        run.scores.seconds += correction_seconds;
+        Ok(Attempt { learned, seconds, run, readouts, detail })
     }
 
+    fn train(&self, method: &Method, label: &str) -> Result<(Learned, Option<Lift>)> {
+        let Self { settings, study, .. } = self;
+        let context = learn::Context {
+            registry: &settings.registry,
+            gram: study.target.low.cached_mesh.gram(),
+            seed: settings.seed,
+            threads: settings.threads,
+            names: &study.varied.iter().map(Varied::name).collect::<Vec<_>>(),
+            tracker: &Tracker::begin(settings.observer.as_ref(), label, 1),
+            detail: self.detail.as_ref(),
+        };
+        learn::learn(&context, method, &self.dataset.samples).map_err(|error| study.target.manifest.locate(error))
+    }
+}
+
+/// One method, trained and applied to the target.
+pub struct Attempt<'a> {
+    pub learned: Learned,
+    /// The time that training took.
+    pub seconds: f64,
+    pub run: ScoredRun<'a>,
+    readouts: Vec<Readout>,
+    detail: Option<Arc<Detail>>,
+}
+
+impl Attempt<'_> {
     /// Does what `[output]` asks for besides, and makes the model file and the report.
     pub fn conclude(
         mut self,
@@ -94,36 +141,19 @@ impl<'a> Attempt<'a> {
         comparison: Vec<Compared>,
     ) -> Result<Outcome> {
         let case = &study.target;
-        let mut lift = None;
-        if let Some(high) = study.high() {
-            if case.tables.output.split
-                && let Some(crossed) = coarse_physics_on_fine_mesh(simulator, case, high, self.run.low.width())?
-            {
-                self.run.split_coarse_error(case.low.cached_mesh.gram(), &crossed);
-            }
-            if case.tables.output.lift {
-                let fine_mesh = high.fidelity.cached_mesh.clone();
-                let projection = Projection::new(simulator, &high.projector, &case.low.cached_mesh, &fine_mesh)?;
-                lift = Some(Lift { projection, cached_mesh: fine_mesh });
-            }
+        if let Some(high) = study.high()
+            && case.tables.output.split
+            && let Some(crossed) = coarse_physics_on_fine_mesh(simulator, case, high, self.run.low.width())?
+        {
+            self.run.split_coarse_error(case.low.cached_mesh.gram(), &crossed);
         }
+        let quantities = QuantityFields::of_corrected_run(case, study.fine_mesh.as_ref(), simulator.registry)?;
         let learning = LearningFacts::of_training(self.learned.assessment.clone(), self.seconds, simulator.registry)?;
         let learning = LearningFacts { comparison, ..learning };
-        let model = ModelFile::new(&invocation, study, &simulation, &learning, self.learned.save()?, self.readouts)?;
-        Ok(Outcome::new(invocation, case, simulation, learning, self.run, Arc::new(model), lift))
+        let learned = self.learned.save()?;
+        let model = ModelFile::new(&invocation, study, &simulation, &learning, learned, self.readouts, self.detail)?;
+        Ok(Outcome::new(invocation, case, simulation, learning, self.run, Arc::new(model), quantities))
     }
-}
-
-fn train(settings: &Settings, study: &Study, dataset: &Dataset, method: &Method, label: &str) -> Result<Learned> {
-    let context = learn::Context {
-        registry: &settings.registry,
-        gram: study.target.low.cached_mesh.gram(),
-        seed: settings.seed,
-        threads: settings.threads,
-        names: &study.varied.iter().map(Varied::name).collect::<Vec<_>>(),
-        tracker: &Tracker::begin(settings.observer.as_ref(), label, 1),
-    };
-    learn::learn(&context, method, &dataset.samples).map_err(|error| study.target.manifest.locate(error))
 }
 
 /// Its projected states, for each row of the timeline. `None` if the coarse run has no physics.

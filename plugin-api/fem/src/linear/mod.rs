@@ -3,6 +3,7 @@
 mod cholesky;
 mod dissection;
 mod factor_cache;
+mod ldl;
 mod lu;
 mod matrix;
 mod russell;
@@ -18,6 +19,7 @@ use cholesky::Cholesky;
 use dissection::Front;
 use factor_cache::FACTOR_CACHE;
 pub(crate) use fidelift_numerics::vector::{add_scaled, dot};
+pub(crate) use ldl::Ldl;
 use lu::Lu;
 pub(crate) use matrix::{Matrix, blend, largest};
 use russell::Russell;

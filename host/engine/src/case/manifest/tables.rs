@@ -208,8 +208,8 @@ pub enum Take {
 pub struct Output {
     /// Splits the coarse model's error into discretisation and modelling, at one more fine solve.
     pub split: bool,
-    /// Writes the corrected field on the fine mesh too.
-    pub lift: bool,
+    /// Writes the corrected field on the fine mesh. By default, true wherever there is a fine mesh.
+    pub lift: Option<bool>,
     /// Writes every step of a field on the fine mesh, even past 50 million values.
     pub all_steps: bool,
     /// Writes fields.pvd.
@@ -220,6 +220,6 @@ pub struct Output {
 
 impl Default for Output {
     fn default() -> Self {
-        Self { split: false, lift: false, all_steps: false, fields: true, quantities: Vec::new() }
+        Self { split: false, lift: None, all_steps: false, fields: true, quantities: Vec::new() }
     }
 }

@@ -131,7 +131,6 @@ impl Probes {
     }
 
     /// All the nodes that [`Self::read`] looks at, ascending.
-    #[cfg_attr(not(test), allow(dead_code, reason = "for callers that form a state only where it is read"))]
     pub fn nodes(&self) -> &[usize] {
         &self.nodes
     }

@@ -38,9 +38,12 @@ impl QuantityFields {
         Self::new(manifest, &manifest.tables()?.output.quantities, || Ok(Domain::of(fidelity)))
     }
 
-    /// On a fine mesh, with the physics of the manifest's `high`, or else with the coarse one.
-    pub fn on_fine_mesh(case: &Case, mesh: &Arc<CachedMesh>, registry: &Registry) -> Result<Self> {
-        Self::new(&case.manifest, &case.tables.output.quantities, || Domain::on_fine_mesh(case, mesh, registry))
+    /// On the fine mesh, if there is one, with the physics of the manifest's `high` or else with the coarse one.
+    pub fn of_corrected_run(case: &Case, fine_mesh: Option<&Arc<CachedMesh>>, registry: &Registry) -> Result<Self> {
+        Self::new(&case.manifest, &case.tables.output.quantities, || match fine_mesh {
+            Some(mesh) => Domain::on_fine_mesh(case, mesh, registry),
+            None => Ok(Domain::of(&case.low)),
+        })
     }
 
     fn new(manifest: &Manifest, names: &[String], domain: impl FnOnce() -> Result<Domain>) -> Result<Self> {

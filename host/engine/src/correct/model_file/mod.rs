@@ -1,6 +1,7 @@
 //! model.fidelift: all that `predict` needs, in one file. Each stored format has a module of its own.
 
 mod v1;
+mod v2;
 
 use std::fs::File;
 use std::path::Path;
@@ -15,11 +16,12 @@ use super::report::Training;
 use crate::case::family::Varied;
 use crate::case::{Case, Study};
 use crate::learn::Saved;
+use crate::learn::detail::Detail;
 use crate::mesh::CachedMesh;
 use crate::support::container::{Fault, Format};
 use crate::support::unwritable;
 
-const FORMAT: Format = Format { magic: b"fidelift model\n\0", version: v1::VERSION };
+const FORMAT: Format = Format { magic: b"fidelift model\n\0", version: v2::VERSION };
 
 /// Where a model came from.
 #[derive(Clone)]
@@ -37,6 +39,8 @@ pub struct Provenance {
     pub span: [f64; 2],
     pub snapshots: Vec<usize>,
     pub training: Option<Training>,
+    /// What solving one fine run took, on average.
+    pub fine_run_seconds: Option<f64>,
 }
 
 #[derive(Clone)]
@@ -50,6 +54,8 @@ pub struct ModelFile {
     pub varied: Vec<Varied>,
     pub learned: Saved,
     pub readouts: Vec<Readout>,
+    /// The fine mesh, and the way there. A model of format 1 has none, and neither has one of measurements.
+    pub detail: Option<Arc<Detail>>,
 }
 
 impl ModelFile {
@@ -62,6 +68,7 @@ impl ModelFile {
         learning: &LearningFacts,
         learned: Saved,
         readouts: Vec<Readout>,
+        detail: Option<Arc<Detail>>,
     ) -> Result<Self> {
         let case = &study.target;
         let times = &case.low.times;
@@ -76,6 +83,7 @@ impl ModelFile {
             span: [times[0], times[times.len() - 1]],
             snapshots: simulation.snapshots.clone(),
             training: simulation.training.clone(),
+            fine_run_seconds: simulation.mean_fine_run_seconds(),
         };
         Ok(Self {
             provenance,
@@ -85,12 +93,20 @@ impl ModelFile {
             varied: study.varied.clone(),
             learned,
             readouts,
+            detail,
         })
+    }
+
+    /// The oldest format that holds all of it.
+    fn version(&self) -> u32 {
+        if self.detail.is_some() { v2::VERSION } else { v1::VERSION }
     }
 
     /// The stored header's keys, among them `format`.
     pub fn header_json(&self) -> Value {
-        v1::header_json(self)
+        let mut header = v1::header_json(self);
+        header["format"] = self.version().into();
+        header
     }
 
     pub fn is_one(path: &Path) -> bool {
@@ -98,8 +114,10 @@ impl ModelFile {
     }
 
     pub fn write(&self, path: &Path) -> Result<()> {
-        let parts = v1::write(self)?;
-        let write = || FORMAT.write(&File::create(path)?, &parts.each_ref().map(Vec::as_slice));
+        let mut parts = Vec::from(v1::write(self)?);
+        parts.extend(v2::write(self)?);
+        let parts: Vec<&[u8]> = parts.iter().map(Vec::as_slice).collect();
+        let write = || Format { version: self.version(), ..FORMAT }.write(&File::create(path)?, &parts);
         write().map_err(unwritable(path))
     }
 
@@ -108,7 +126,7 @@ impl ModelFile {
             Error::in_file(path, "the model file is cut short or damaged")
                 .help("copy it again, or train the model again")
         };
-        let parts = FORMAT.read(path).map_err(|fault| match fault {
+        let contents = FORMAT.read(path).map_err(|fault| match fault {
             Fault::Unreadable(error) => Error::in_file(path, error),
             Fault::Foreign => Error::in_file(path, "this is not a fidelift model file")
                 .help("`fidelift run` writes one, model.fidelift, to its output folder"),
@@ -119,7 +137,12 @@ impl ModelFile {
             .help("install a newer fidelift"),
             Fault::Damaged => damaged(),
         })?;
-        v1::read(parts).ok_or_else(damaged)
+        let model = match contents.parts()[..] {
+            [header, grid, trained] => v1::read([header, grid, trained]),
+            [header, grid, trained, fine] => v1::read([header, grid, trained]).and_then(|model| v2::read(model, fine)),
+            _ => None,
+        };
+        model.ok_or_else(damaged)
     }
 }
 
@@ -134,8 +157,8 @@ fn coarse_problem(case: &Case) -> Result<Value> {
         }
     };
     keep("", &|key| !["training", "projector", "upsampler", "model", "corrector"].contains(&key));
-    keep("/high", &|key| ["parameters", "physics", "geometry"].contains(&key));
-    keep("/output", &|key| key == "fields");
+    keep("/high", &|key| ["parameters", "physics", "geometry", "scale", "offset", "substeps"].contains(&key));
+    keep("/output", &|key| key != "split");
     if case.low.solver().is_some() && case.tables.low.mesh.is_some() {
         keep("/low", &|key| !["mesh", "geometry", "scale", "offset"].contains(&key));
     }

@@ -145,6 +145,7 @@ impl SensorFit {
             corrected: self.corrected.clone(),
             spread: Some(self.spread.clone()),
             estimated: self.scores.estimated(),
+            widening: 1.0,
             warnings: Vec::from_iter(self.scores.warning()),
         }
     }

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use super::Page;
 use super::markup::{count, note, percent, shorten, table};
 use crate::correct::Report;
-use crate::correct::report::ProbeSummary;
+use crate::correct::report::{Compared, ProbeSummary};
 use crate::learn::Assessment;
 use crate::learn::sensors::SensorScore;
 use crate::support::escape;
@@ -50,33 +50,44 @@ fn score(bar: String, failure: Option<&str>) -> String {
 
 pub fn comparison(report: &Report) -> String {
     let methods = &report.comparison;
-    let is_measured = methods.iter().any(|it| it.errors.discrepancy.is_some());
-    let ranked = methods.iter().map(|it| if is_measured { it.errors.discrepancy } else { it.errors.estimated });
+    let is_fine = methods.iter().any(|it| it.errors.best_known_fine().is_some());
+    // The error that ranks them, its estimate, and one more.
+    let errors_of = |it: &Compared| match is_fine {
+        true => [it.errors.fine.corrected, it.errors.fine.estimated, it.errors.discrepancy],
+        false => [it.errors.discrepancy, it.errors.estimated, it.errors.corrected],
+    };
+    let is_measured = methods.iter().any(|it| errors_of(it)[0].is_some());
+    let ranked = methods.iter().map(|it| errors_of(it)[usize::from(!is_measured)]);
     let mut rows = Vec::new();
     for (compared, bar) in methods.iter().zip(bars(ranked.collect())) {
         let mark = rows.is_empty().then_some("shown below");
         let mut row = vec![method(&compared.method, mark), score(bar, compared.failure.as_deref())];
         if is_measured {
-            row.extend([compared.errors.estimated, compared.errors.corrected].map(percent));
+            row.extend(errors_of(compared)[1..].iter().copied().map(percent));
         }
         row.extend([compared.parameters.map_or("–".to_owned(), count), digits(compared.seconds, 2)]);
         rows.push(row);
     }
-    let errors: &[&str] = if is_measured {
-        &["Discrepancy error (log scale)", "Its estimate", "Corrected error"]
-    } else {
-        &["Estimated discrepancy error (log scale)"]
+    let errors: &[&str] = match (is_measured, is_fine) {
+        (true, true) => &["Fine error (log scale)", "Its estimate", "Discrepancy error"],
+        (true, false) => &["Discrepancy error (log scale)", "Its estimate", "Corrected error"],
+        (false, _) => &[estimate_heading(is_fine)],
     };
     table("ranking", &[&["Method"], errors, &["Parameters", "Seconds"]].concat(), rows)
 }
 
+fn estimate_heading(is_fine: bool) -> &'static str {
+    if is_fine { "Estimated fine error (log scale)" } else { "Estimated discrepancy error (log scale)" }
+}
+
 pub fn candidates(report: &Report) -> String {
     let Some(Assessment { candidates, reason, .. }) = &report.learning else { return String::new() };
-    let bars = bars(candidates.iter().map(|candidate| candidate.score).collect());
+    let is_fine = candidates.iter().any(|candidate| candidate.fine_score.is_some());
+    let bars = bars(candidates.iter().map(|it| if is_fine { it.fine_score } else { it.score }).collect());
     let rows = candidates.iter().zip(bars).map(|(candidate, bar)| {
         vec![method(&candidate.label, candidate.chosen.then_some("chosen")), score(bar, candidate.error.as_deref())]
     });
-    let table = table("ranking", &["Candidate", "Estimated discrepancy error (log scale)"], rows);
+    let table = table("ranking", &["Candidate", estimate_heading(is_fine)], rows);
     format!("<p>{}</p>\n{table}", escape(reason))
 }
 
@@ -109,13 +120,15 @@ pub fn runs(report: &Report) -> String {
 
 pub fn probes(report: &Report) -> String {
     let row = |probe: &ProbeSummary| {
-        let mut row = vec![escape(&probe.name)];
-        for values in [&probe.last, &probe.max] {
+        let mut row = vec![escape(&probe.name), escape(probe.unit.as_deref().unwrap_or_default())];
+        row.push(number(probe.peak.as_ref().map(|peak| peak.time), 4));
+        for values in [probe.peaks(), &probe.last] {
             row.extend([values.low, values.corrected, values.high()].map(|value| number(value, 5)));
         }
         row
     };
-    let header = ["Probe", "Last: coarse", "corrected", "fine", "Highest: coarse", "corrected", "fine"];
+    let header =
+        ["Probe", "Unit", "Peak at t", "Peak: coarse", "corrected", "fine", "Last: coarse", "corrected", "fine"];
     long_table(&header, report.probes.iter().map(row), "probes")
 }
 

@@ -9,10 +9,10 @@ mod plots;
 mod tests;
 mod verdict;
 
-use fidelift_plugin::Mesh;
+use fidelift_plugin::{Mesh, Result};
 
 use crate::correct::curves::Curves;
-use crate::correct::{Fields, Report};
+use crate::correct::{Fields, FineFields, Report};
 use crate::support::escape;
 
 const STYLE: &str = include_str!("assets/page.css");
@@ -31,6 +31,7 @@ pub struct Page<'a> {
     pub mesh: &'a Mesh,
     pub times: &'a [f64],
     pub fields: &'a Fields,
+    pub fine: Option<&'a FineFields>,
     pub curves: &'a Curves,
 }
 
@@ -47,7 +48,7 @@ impl Page<'_> {
     }
 }
 
-pub fn render(page: &Page) -> Rendered {
+pub fn render(page: &Page) -> Result<Rendered> {
     let groups = [plots::over_time(page), plots::probes(page), plots::training(page.report)];
     let [over_time, probes] = [0, 1].map(|group| plots::gallery(&groups[group], ""));
     let training = plots::gallery(&groups[2], &details::runs(page.report));
@@ -55,9 +56,10 @@ pub fn render(page: &Page) -> Rendered {
         verdict::header(page.report),
         markup::section("Methods compared", &details::comparison(page.report)),
         markup::section("Sensors", &details::sensors(page.report)),
-        markup::section("Fields", &fields::viewer(page)),
-        markup::section("Over time", &over_time),
+        markup::section("Fields", &fields::viewer(page)?),
         markup::section("Probes", &(probes + &details::probes(page.report))),
+        markup::section("Over time", &over_time),
+        markup::section("On the coarse mesh", &verdict::on_coarse_mesh(page.report)),
         markup::section("Training", &(details::candidates(page.report) + &training)),
         markup::section("What was run", &details::record(page)),
     ];
@@ -68,5 +70,5 @@ pub fn render(page: &Page) -> Rendered {
         body = body.concat(),
         script = SCRIPT,
     );
-    Rendered { html, figures: groups.into_iter().flatten().map(|figure| (figure.file, figure.svg)).collect() }
+    Ok(Rendered { html, figures: groups.into_iter().flatten().map(|figure| (figure.file, figure.svg)).collect() })
 }

@@ -2,7 +2,7 @@
 
 use super::Page;
 use super::chart::{Chart, Ink, Mark, Trace};
-use super::markup::percent;
+use super::markup::{percent, shorten};
 use crate::correct::Report;
 use crate::correct::curves::{Curve, Curves};
 use crate::support::escape;
@@ -42,12 +42,19 @@ impl Page<'_> {
         Trace { label, ink, mark: if points.len() + 1 < self.times.len() { Mark::Dots } else { mark }, points }
     }
 
-    /// The band around a norm, which cannot be negative.
-    fn band(&self, norms: &Curve, spreads: Option<&Curve>) -> Trace {
+    /// At a snapshot interpolation is exact, and a logarithmic axis would show little but those dips.
+    fn where_unseen(&self, curve: &Option<Curve>, label: &'static str, ink: Ink, mark: Mark) -> Trace {
+        let seen = if self.seen().len() < self.times.len() { self.seen() } else { &[] };
+        let steps = (0..self.times.len()).filter(|step| seen.binary_search(step).is_err());
+        Trace { points: self.points(curve.as_ref(), steps), ..self.trace(curve.as_ref(), label, ink, mark) }
+    }
+
+    /// The band around a curve whose values are never below `least`.
+    fn band(&self, values: &Curve, spreads: Option<&Curve>, least: f64) -> Trace {
         let mut points = Vec::new();
-        for ((norm, spread), &time) in norms.iter().zip(spreads.into_iter().flatten()).zip(self.times) {
-            if let (Some(norm), Some(spread)) = (norm, spread) {
-                points.extend([[time, (norm - BAND * spread).max(0.0)], [time, norm + BAND * spread]]);
+        for ((value, spread), &time) in values.iter().zip(spreads.into_iter().flatten()).zip(self.times) {
+            if let (Some(value), Some(spread)) = (value, spread) {
+                points.extend([[time, (value - BAND * spread).max(least)], [time, value + BAND * spread]]);
             }
         }
         Trace { label: "95 % band", ink: Ink::Corrected, mark: Mark::Band, points }
@@ -58,7 +65,7 @@ fn discrepancy(page: &Page) -> Option<Figure> {
     let Curves { norms, spread, .. } = page.curves;
     let snapshots = page.points(Some(&norms.discrepancy), page.seen().iter().copied());
     let truth = page.trace(Some(&norms.discrepancy), "true", Ink::Fine, Mark::Wide);
-    let mut traces = vec![page.band(&norms.learned, spread.as_ref())];
+    let mut traces = vec![page.band(&norms.learned, spread.as_ref(), 0.0)];
     if truth.points.len() > snapshots.len() {
         traces.push(truth);
     }
@@ -78,12 +85,6 @@ fn discrepancy(page: &Page) -> Option<Figure> {
 
 fn errors(page: &Page) -> Option<Figure> {
     let Curves { norms, errors, spread, .. } = page.curves;
-    // At a snapshot interpolation is exact, and a logarithmic axis would show little but those dips.
-    let seen = if page.seen().len() < page.times.len() { page.seen() } else { &[] };
-    let where_unseen = |curve: &Option<Curve>, label, ink, mark| {
-        let steps = (0..page.times.len()).filter(|step| seen.binary_search(step).is_err());
-        Trace { points: page.points(curve.as_ref(), steps), ..page.trace(curve.as_ref(), label, ink, mark) }
-    };
     let low = match &errors.low {
         Some(measured) => page.trace(Some(measured), "coarse", Ink::Coarse, Mark::Line),
         None => page.trace(Some(&norms.learned), "coarse, estimated", Ink::Coarse, Mark::Line),
@@ -92,20 +93,39 @@ fn errors(page: &Page) -> Option<Figure> {
         low,
         page.trace(errors.discretisation.as_ref(), "from the mesh", Ink::Coarse, Mark::Dashed),
         page.trace(errors.modelling.as_ref(), "from the model", Ink::Fine, Mark::Dashed),
-        where_unseen(&errors.interpolation, "linear interpolation", Ink::Baseline, Mark::Line),
-        where_unseen(&errors.corrected, "corrected", Ink::Corrected, Mark::Line),
-        where_unseen(spread, "corrected, estimated", Ink::Corrected, Mark::Dashed),
+        page.where_unseen(&errors.interpolation, "linear interpolation", Ink::Baseline, Mark::Line),
+        page.where_unseen(&errors.corrected, "corrected", Ink::Corrected, Mark::Line),
+        page.where_unseen(spread, "corrected, estimated", Ink::Corrected, Mark::Dashed),
     ];
     let caption = if errors.corrected.is_some() {
         "The distance from the fine model; lower is better. Corrections are drawn at steps that training did not see."
     } else {
         "No fine state was kept from training, so the corrected error is estimated by the spread."
     };
-    Figure::new("error", Chart { is_logarithmic: true, ..Chart::over_time("Error", "L2 norm", traces) }, caption)
+    Figure::new(
+        "error",
+        Chart { is_logarithmic: true, ..Chart::over_time("Error on the coarse mesh", "L2 norm", traces) },
+        caption,
+    )
+}
+
+fn fine_errors(page: &Page) -> Option<Figure> {
+    let errors = &page.curves.errors;
+    let traces = vec![
+        page.trace(errors.fine_low.as_ref(), "coarse", Ink::Coarse, Mark::Line),
+        page.where_unseen(&errors.fine_corrected, "corrected", Ink::Corrected, Mark::Line),
+        page.where_unseen(&errors.fine_expected, "corrected, estimated", Ink::Corrected, Mark::Dashed),
+    ];
+    let mut caption = "The distance from the fine run itself; lower is better.".to_owned();
+    if let band @ Some(_) = page.report.errors.fine.band {
+        caption += &format!(" The band holds {} of the fine values that training did not see.", percent(band));
+    }
+    let chart = Chart { is_logarithmic: true, ..Chart::over_time("Error on the fine mesh", "L2 norm", traces) };
+    Figure::new("fine-error", chart, &caption)
 }
 
 pub fn over_time(page: &Page) -> Vec<Figure> {
-    [discrepancy(page), errors(page)].into_iter().flatten().collect()
+    [fine_errors(page), errors(page), discrepancy(page)].into_iter().flatten().collect()
 }
 
 pub fn probes(page: &Page) -> Vec<Figure> {
@@ -115,15 +135,17 @@ pub fn probes(page: &Page) -> Vec<Figure> {
         // A probe may have no place on the fine mesh.
         let fine = probe.high.as_ref().filter(|high| high.iter().any(Option::is_some)).or(probe.projected.as_ref());
         let traces = vec![
+            page.band(&probe.corrected, probe.spread.as_ref(), f64::NEG_INFINITY),
             page.trace(fine, "fine", Ink::Fine, Mark::Wide),
             page.trace(Some(&probe.low), "coarse", Ink::Coarse, Mark::Line),
             page.trace(Some(&probe.corrected), "corrected", Ink::Corrected, Mark::Line),
         ];
         let plain = |letter: char| if letter.is_ascii_alphanumeric() { letter } else { '_' };
         let file = format!("probe-{number}-{}", probe.name.chars().take(40).map(plain).collect::<String>());
+        let unit = shorten(probe.unit.as_deref().unwrap_or("value"), 30);
         let is_cut = number == MOST_PROBES && probes.len() > MOST_PROBES;
         let caption = if is_cut { "Further probes are not drawn; probes.csv has all." } else { "" };
-        figures.extend(Figure::new(&file, Chart::over_time(&probe.name, "value", traces), caption));
+        figures.extend(Figure::new(&file, Chart::over_time(&probe.name, &unit, traces), caption));
     }
     figures
 }

@@ -13,11 +13,20 @@ fn html(mesh: &Mesh, steps: usize, series: &Series) -> String {
         corrected: series.clone(),
         spread: None,
         known_steps: (0..steps).collect(),
-        projected: Some(series.clone()),
+        high: Some(series.clone()),
     };
     let report = Report::default();
-    render(&Page { report: &report, manifest: "", mesh, times: &times, fields: &fields, curves: &Curves::default() })
-        .html
+    render(&Page {
+        report: &report,
+        manifest: "",
+        mesh,
+        times: &times,
+        fields: &fields,
+        fine: None,
+        curves: &Curves::default(),
+    })
+    .unwrap()
+    .html
 }
 
 fn data(html: &str) -> Value {

@@ -39,6 +39,7 @@ struct Run {
     /// The files with the coarse and the fine mesh.
     meshes: [PathBuf; 2],
     keys: Keys,
+    may_learn_probes: bool,
 }
 
 /// Writes all that the tasks for some runs need into a folder, whose path is absolute.
@@ -54,7 +55,7 @@ pub fn write(folder: &Path, simulator: &Simulator, runs: &[&TrainingRun], cache:
         });
         let mut manifest = case.manifest.to_portable();
         manifest["curves"] = serde_json::json!(high.fidelity.definitions.curves);
-        tasks.push(Run { manifest, meshes: [low?, fine?], keys });
+        tasks.push(Run { manifest, meshes: [low?, fine?], keys, may_learn_probes: high.may_learn_probes });
     }
     let plugins = simulator.registry.folders().to_vec();
     let current = std::env::current_dir().map_err(Error::failed)?;
@@ -96,7 +97,8 @@ impl Task {
         }
         let read_mesh = |path: &Path| read_json::<Mesh>(path).map(|mesh| CachedMesh::new(mesh.into(), None));
         let meshes = Meshes::given(read_mesh(&task.meshes[0])?, read_mesh(&task.meshes[1])?);
-        let run = TrainingRun::load(&Manifest::from_portable(&task.manifest, path), &registry, &meshes)?;
+        let mut run = TrainingRun::load(&Manifest::from_portable(&task.manifest, path), &registry, &meshes)?;
+        run.high.may_learn_probes = task.may_learn_probes;
         task.keys.check(&registry, &run.high)?;
         Ok(Self { registry, cache: tasks.cache.clone(), keys: task.keys.clone(), run })
     }
@@ -107,7 +109,7 @@ impl Task {
         simulator.cache = Some(Cache::new(self.cache));
         simulator.given_keys = Some(self.keys);
         fine::load_or_solve(&simulator, case, high, Use::Training, threads, &simulator.track(&high.fidelity))?;
-        match fine::load_cached(&simulator, case, high, Use::Training) {
+        match fine::load_cached(&simulator, case, high, Use::Training)? {
             Some(_) => Ok(()),
             None => Err(Error::failed("the run was solved, but could not be stored in the cache")),
         }

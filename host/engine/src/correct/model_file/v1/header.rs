@@ -123,6 +123,7 @@ impl Header {
             span: self.span,
             snapshots: self.snapshots,
             training: self.training.map(training),
+            fine_run_seconds: None,
         };
         ModelFile {
             provenance,
@@ -132,6 +133,7 @@ impl Header {
             varied: self.varied.into_iter().map(varied).collect(),
             learned,
             readouts: self.readouts.into_iter().map(readout).collect(),
+            detail: None,
         }
     }
 }

@@ -15,7 +15,7 @@ use serde_json::Value;
 use super::ModelFile;
 use crate::mesh::CachedMesh;
 use header::Header;
-use mesh::Grid;
+pub use mesh::Grid;
 
 pub const VERSION: u32 = 1;
 
@@ -28,11 +28,11 @@ pub fn write(model: &ModelFile) -> Result<[Vec<u8>; 3]> {
 }
 
 /// `None` if a part is damaged.
-pub fn read([header, grid, trained]: [Vec<u8>; 3]) -> Option<ModelFile> {
-    let header: Header = serde_json::from_slice(&header).ok()?;
-    let grid: Grid = serde_json::from_slice(&grid).ok()?;
+pub fn read([header, grid, trained]: [&[u8]; 3]) -> Option<ModelFile> {
+    let header: Header = serde_json::from_slice(header).ok()?;
+    let grid: Grid = serde_json::from_slice(grid).ok()?;
     let cached_mesh = CachedMesh::new(grid.into_working(), header.recipe());
-    Some(header.into_working(cached_mesh, trained::read(&trained)?))
+    Some(header.into_working(cached_mesh, trained::read(trained)?))
 }
 
 /// The header's keys, which `inspect --json` prints.

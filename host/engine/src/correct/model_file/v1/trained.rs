@@ -190,14 +190,14 @@ impl Choice {
 
 impl Candidate {
     fn of(candidate: working::Candidate) -> Self {
-        let working::Candidate { label, upsampler, model, score, chosen, error } = candidate;
+        let working::Candidate { label, upsampler, model, score, chosen, error, .. } = candidate;
         Self { label, upsampler: upsampler.map(Choice::of), model: Choice::of(model), score, chosen, error }
     }
 
     fn into_working(self) -> working::Candidate {
         let Self { label, upsampler, model, score, chosen, error } = self;
         let upsampler = upsampler.map(Choice::into_working);
-        working::Candidate { label, upsampler, model: model.into_working(), score, chosen, error }
+        working::Candidate { label, upsampler, model: model.into_working(), score, fine_score: None, chosen, error }
     }
 }
 

@@ -46,8 +46,13 @@ class Maps {
     const width = Math.round(Math.min(700, Math.max(200, this.panels[0].canvas.clientWidth * Math.max(1.5, devicePixelRatio))));
     const height = Math.round(width * (this.isSolid ? this.tallest : Math.max(0.15, Math.min(this.tallest, up / across))));
     const position = cut >= 0 ? mesh.bounds[cut][0] + (mesh.extents[cut] * viewer.depth.value) / 200 : 0;
-    const scene = cut >= 0 ? sliceScene(mesh, cut, position) : wholeScene(mesh);
-    this.raster = new Raster(mesh, scene, camera, width, height, this.isSolid);
+    const rasterise = (drawn) => {
+      const scene = cut >= 0 ? sliceScene(drawn, cut, position) : wholeScene(drawn);
+      return new Raster(drawn, scene, projection(mesh, camera, width, height), width, height, this.isSolid);
+    };
+    this.raster = rasterise(mesh);
+    // The coarse field is interpolated to the fine mesh, but its picture shows the edges of its own cells.
+    this.coarseEdges = (viewer.coarseMesh ? rasterise(viewer.coarseMesh) : this.raster).edge;
     this.hint = this.isSolid ? "Drag to turn. " : "";
     if (cut >= 0) this.hint = `Slice at ${"xyz"[cut]} = ${format(mesh.origin[cut] + position, mesh.extents[cut])}. `;
     this.outline = new Path2D();
@@ -76,7 +81,8 @@ class Maps {
     const context = panel.canvas.getContext("2d");
     panel.shown = panel.values && raster.atVertices(panel.values);
     if (panel.shown) {
-      context.putImageData(raster.paint(panel.shown, scale, this.viewer.mesh.checked), 0, 0);
+      const edges = panel.ink === "low" ? this.coarseEdges : raster.edge;
+      context.putImageData(raster.paint(panel.shown, scale, this.viewer.mesh.checked && edges), 0, 0);
     } else {
       context.clearRect(0, 0, raster.width, raster.height);
     }

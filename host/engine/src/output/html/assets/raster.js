@@ -50,8 +50,8 @@ function projection(mesh, camera, width, height) {
 }
 
 class Raster {
-  constructor(mesh, scene, camera, width, height, isLit) {
-    Object.assign(this, { scene, width, height, project: projection(mesh, camera, width, height) });
+  constructor(mesh, scene, project, width, height, isLit) {
+    Object.assign(this, { scene, width, height, project });
     this.places = scene.vertices.map(([a, b, t]) => mesh.points[a].map((it, k) => it + t * (mesh.points[b][k] - it)));
     // For each pixel: its triangle, two of the corners' weights, the light, and how near an edge is.
     this.first = new Int32Array(width * height).fill(-1);
@@ -106,14 +106,15 @@ class Raster {
     return a + this.weights[2 * pixel] * (b - a) + this.weights[2 * pixel + 1] * (c - a);
   }
 
-  paint(values, { low, high, colours }, showsMesh) {
+  // `edges` says for each pixel how near an edge is, if the mesh is to be drawn.
+  paint(values, { low, high, colours }, edges) {
     const image = new ImageData(this.width, this.height);
     const data = image.data;
     for (let pixel = 0; pixel < this.first.length; pixel++) {
       if (this.first[pixel] < 0) continue;
       const share = high > low ? (this.read(values, pixel) - low) / (high - low) : 0.5;
       const level = 3 * Math.max(0, Math.min(255, Math.round(255 * share)));
-      const line = showsMesh ? 0.8 * this.edge[pixel] : 0;
+      const line = edges ? 0.8 * edges[pixel] : 0;
       const kept = this.light[pixel] * (1 - line);
       for (let k = 0; k < 3; k++) data[4 * pixel + k] = colours[level + k] * kept + 128 * line;
       data[4 * pixel + 3] = 255;

@@ -30,8 +30,8 @@ class Viewer {
     for (const id of ["play", "time", "clock", "view", "depth", "mesh", "rescale", "place"]) {
       this[id] = document.getElementById(id);
     }
-    const mesh = readMesh(data);
-    Object.assign(this, { data, nodes: mesh.points.length });
+    const mesh = readMesh(data.mesh);
+    Object.assign(this, { data, nodes: mesh.points.length, coarseMesh: data.coarseMesh && readMesh(data.coarseMesh) });
     this.groups = [...new Set(data.panels.map((panel) => panel.group))].map((name) => {
       const panels = data.panels.filter((panel) => panel.group === name);
       const frames = panels.flatMap((panel) => panel.frames);

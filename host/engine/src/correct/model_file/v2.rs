@@ -1,0 +1,127 @@
+//! Format 2 of the model file: the three parts of format 1, and a fourth with the fine mesh and the detail on it.
+//!
+//! The fourth part is a [`Fine`] in postcard's encoding, which has no names: the order and the types of the fields here
+//! are the format, and never change.
+
+use std::sync::Arc;
+
+use fidelift_plugin::{Error, Result, Series};
+use serde::{Deserialize, Serialize};
+
+use super::ModelFile;
+use super::v1::Grid;
+use crate::learn::detail::{Detail, DetailErrors, FixedValue};
+use crate::mesh::CachedMesh;
+use crate::support::Key;
+
+pub const VERSION: u32 = 2;
+
+#[derive(Serialize, Deserialize)]
+struct Fine {
+    grid: Grid,
+    recipe: Option<String>,
+    fine_run_seconds: Option<f64>,
+    /// The estimated fine error of each candidate.
+    candidates: Vec<Option<f64>>,
+    is_smoothed: bool,
+    origin: Vec<f64>,
+    /// Matrices are stored row after row, with a row for each shape or sample.
+    weights: Vec<f64>,
+    offsets: Vec<f64>,
+    shapes: Vec<f32>,
+    /// The node, the component, the source, and whether it is interpolated.
+    fixed: Vec<(u32, u32, u32, bool)>,
+    errors: Option<Errors>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Errors {
+    share: f64,
+    times: Vec<f64>,
+    norms: Vec<f64>,
+    coarse_samples: Vec<f64>,
+    fine_samples: Vec<f32>,
+}
+
+/// The fourth part, if the model has a fine mesh.
+pub fn write(model: &ModelFile) -> Result<Option<Vec<u8>>> {
+    let Some(detail) = &model.detail else { return Ok(None) };
+    let errors = |errors: &DetailErrors| Errors {
+        share: errors.share,
+        times: errors.times.clone(),
+        norms: errors.norms.clone(),
+        coarse_samples: errors.coarse_samples.values().to_vec(),
+        fine_samples: narrowed(&errors.fine_samples),
+    };
+    let fine = Fine {
+        grid: Grid::of(&detail.mesh.grid),
+        recipe: detail.mesh.recipe.as_ref().map(|recipe| recipe.as_hex().to_owned()),
+        fine_run_seconds: model.provenance.fine_run_seconds,
+        candidates: model.learned.assessment.candidates.iter().map(|candidate| candidate.fine_score).collect(),
+        is_smoothed: detail.is_smoothed,
+        origin: detail.origin.clone(),
+        weights: detail.weights.values().to_vec(),
+        offsets: detail.offsets.clone(),
+        shapes: narrowed(&detail.shapes),
+        fixed: detail.fixed.iter().map(|it| (it.node, it.component, it.source, it.is_interpolated)).collect(),
+        errors: detail.errors.as_ref().map(errors),
+    };
+    postcard::to_stdvec(&fine).map(Some).map_err(Error::failed)
+}
+
+/// Adds the fourth part to a model that has the first three. `None` if it is damaged.
+pub fn read(mut model: ModelFile, bytes: &[u8]) -> Option<ModelFile> {
+    let fine: Fine = postcard::from_bytes(bytes).ok()?;
+    let mesh = CachedMesh::new(fine.grid.into_working(), fine.recipe.map(Key::from_hex));
+    let coarse_nodes = model.cached_mesh.grid.mesh.node_count();
+    let fine_nodes = mesh.grid.mesh.node_count();
+    let coarse_width = model.components * coarse_nodes;
+    let fine_width = model.components * fine_nodes;
+
+    let mut errors = None;
+    if let Some(Errors { share, times, norms, coarse_samples, fine_samples }) = fine.errors {
+        let samples = coarse_samples.len().checked_div(coarse_width)?;
+        if times.is_empty() || times.len() != norms.len() {
+            return None;
+        }
+        let coarse_samples = matrix(coarse_samples, samples, coarse_width)?;
+        let fine_samples = matrix(widened(&fine_samples), samples, fine_width)?;
+        errors = Some(DetailErrors { share, times, norms, coarse_samples, fine_samples });
+    }
+    let fixed = |(node, component, source, is_interpolated): (u32, u32, u32, bool)| {
+        let is_within = [(node, fine_nodes), (component, model.components), (source, coarse_nodes)]
+            .iter()
+            .all(|&(index, count)| (index as usize) < count);
+        is_within.then_some(FixedValue { node, component, source, is_interpolated })
+    };
+    let detail = Detail {
+        mesh,
+        is_smoothed: fine.is_smoothed,
+        origin: matrix(fine.origin, 1, coarse_width)?.into_values(),
+        weights: matrix(fine.weights, fine.offsets.len(), coarse_width)?,
+        shapes: matrix(widened(&fine.shapes), fine.offsets.len(), fine_width)?,
+        offsets: fine.offsets,
+        fixed: fine.fixed.into_iter().map(fixed).collect::<Option<_>>()?,
+        errors,
+    };
+
+    model.detail = Some(Arc::new(detail));
+    model.provenance.fine_run_seconds = fine.fine_run_seconds;
+    for (candidate, score) in model.learned.assessment.candidates.iter_mut().zip(fine.candidates) {
+        candidate.fine_score = score;
+    }
+    Some(model)
+}
+
+fn narrowed(series: &Series) -> Vec<f32> {
+    series.values().iter().map(|&value| value as f32).collect()
+}
+
+fn widened(values: &[f32]) -> Vec<f64> {
+    values.iter().copied().map(f64::from).collect()
+}
+
+/// `None` unless the values fill that shape.
+fn matrix(values: Vec<f64>, rows: usize, width: usize) -> Option<Series> {
+    (!values.is_empty() && values.len() == rows * width).then(|| Series::new(values, width))
+}

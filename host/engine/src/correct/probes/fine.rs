@@ -1,0 +1,172 @@
+//! Probes in the lifted run. It is formed only at the nodes that they read.
+
+use std::sync::Arc;
+
+use fidelift_numerics::vector::{add_scaled, spaced};
+use fidelift_plugin::{Moment, Result, Series};
+
+use super::{ProbeRows, times_at};
+use crate::case::{Case, Probes};
+use crate::correct::curves::Curve;
+use crate::correct::fine_score::Lifting;
+use crate::correct::score::norms;
+use crate::learn::detail::Lift;
+use crate::learn::linear_curve;
+
+/// The spread is found at so many rows that they have this many values in all, but at no fewer rows than this.
+const SPREAD_VALUES: usize = 500_000;
+const FEWEST_SPREAD_ROWS: usize = 8;
+/// How many states a [`Moment`] has, beside the initial one.
+const DEPTH: usize = 3;
+
+pub struct FineProbes {
+    pub probes: Probes,
+    lift: Arc<Lift>,
+}
+
+impl FineProbes {
+    pub fn new(probes: Probes, lift: &Arc<Lift>) -> Self {
+        Self { lift: lift.narrowed_to(probes.nodes()), probes }
+    }
+
+    /// Each probe's value at each row of the timeline.
+    pub fn read(&self, case: &Case, low: &Series, corrected: &Series) -> Result<ProbeRows> {
+        if self.probes.nodes().is_empty() {
+            return Ok(vec![vec![None; self.probes.names.len()]; low.len()]);
+        }
+        let rows: Vec<usize> = (0..low.len()).collect();
+        let mut window = Window::new(self);
+        let mut values = Vec::new();
+        for rows in rows.chunks(self.lift.block_length()) {
+            let lifted = self.lift.states(corrected.select(rows).view(), low.select(rows).view());
+            for (&row, state) in rows.iter().zip(lifted.rows()) {
+                window.push(row, case.timeline.times[row], state);
+                values.push(window.read(case)?);
+            }
+        }
+        Ok(values)
+    }
+
+    /// Each probe's standard deviation: how far it moves when typical errors of the expected size are added to the
+    /// lifted run. That serves a peak or a loss as it does a point.
+    ///
+    /// Large probes are tried at some rows only. Between those, the spread follows the size of the error.
+    pub fn spreads(&self, case: &Case, run: &Lifting) -> Result<Vec<Option<Curve>>> {
+        let count = self.probes.names.len();
+        let nodes = self.probes.nodes().len();
+        let Some(spread) = run.spread.filter(|_| nodes > 0) else { return Ok(vec![None; count]) };
+        let Some(samples) = self.lift.error_samples() else { return Ok(vec![None; count]) };
+        let of_state = norms(case.low.cached_mesh.gram(), spread).into_iter().flatten();
+        let sizes: Vec<[f64; 2]> = of_state.zip(run.detail_errors).map(|(state, &detail)| [state, detail]).collect();
+        let size = |row: usize| sizes[row][0].hypot(sizes[row][1]);
+
+        let uncertain: Vec<usize> = (0..sizes.len()).filter(|&row| size(row) > 0.0).collect();
+        let most = (SPREAD_VALUES / nodes).max(FEWEST_SPREAD_ROWS);
+        let mut tried: Vec<usize> = spaced(uncertain.len(), most).into_iter().map(|index| uncertain[index]).collect();
+        if tried.is_empty() {
+            tried.push(0);
+        }
+        let mut window = Window::new(self);
+        let mut found = Vec::new();
+        for &row in &tried {
+            found.push(self.spread_at(case, run, row, samples, &sizes, &mut window)?);
+        }
+
+        let curve = |probe: usize| {
+            let per_size = |(&row, spreads): (&usize, &Vec<Option<f64>>)| {
+                spreads[probe].map(|spread| if spread > 0.0 { spread / size(row) } else { 0.0 })
+            };
+            let known = tried.iter().zip(&found).map(per_size).collect::<Option<Vec<f64>>>()?;
+            let everywhere = linear_curve(&case.timeline.times, &tried, known);
+            Some(everywhere.into_iter().enumerate().map(|(row, factor)| Some(factor * size(row))).collect())
+        };
+        Ok((0..count).map(curve).collect())
+    }
+
+    /// `sizes` has, for each row, the norm of each of the two kinds of error that `samples` stand for.
+    fn spread_at(
+        &self,
+        case: &Case,
+        run: &Lifting,
+        row: usize,
+        samples: &[Series; 2],
+        sizes: &[[f64; 2]],
+        window: &mut Window,
+    ) -> Result<Vec<Option<f64>>> {
+        let mut rows = vec![row];
+        if self.probes.needs_history() {
+            rows = std::iter::once(0).chain((row + 1).saturating_sub(DEPTH).max(1)..=row).collect();
+        }
+        let times = times_at(&case.timeline.times, &rows);
+        let lifted = self.lift.states(run.corrected.select(&rows).view(), run.low.select(&rows).view());
+        let mut read = |states: &Series| {
+            for ((&row, &time), state) in rows.iter().zip(&times).zip(states.rows()) {
+                window.push(row, time, state);
+            }
+            window.read(case)
+        };
+
+        let usual = read(&lifted)?;
+        let mut squares = vec![0.0; usual.len()];
+        for sample in 0..samples[0].len() {
+            let mut disturbed = lifted.clone();
+            for (state, &row) in disturbed.rows_mut().zip(&rows) {
+                for (errors, size) in samples.iter().zip(sizes[row]) {
+                    add_scaled(state, size, errors.row(sample));
+                }
+            }
+            for ((square, value), usual) in squares.iter_mut().zip(read(&disturbed)?).zip(&usual) {
+                *square += value.zip(*usual).map_or(0.0, |(value, usual)| (value - usual).powi(2));
+            }
+        }
+        let deviation = |(square, usual): (f64, Option<f64>)| usual.map(|_| (square / samples[0].len() as f64).sqrt());
+        Ok(squares.into_iter().zip(usual).map(deviation).collect())
+    }
+}
+
+/// The states of one moment on the whole fine mesh. Only the lift's nodes are ever written.
+struct Window<'a> {
+    fine: &'a FineProbes,
+    initial: Vec<f64>,
+    /// The latest states with their times, the present one first, and how many of them there are yet.
+    latest: Vec<(f64, Vec<f64>)>,
+    count: usize,
+}
+
+impl<'a> Window<'a> {
+    fn new(fine: &'a FineProbes) -> Self {
+        let state = || vec![0.0; fine.lift.detail.shapes.width()];
+        let depth = if fine.probes.needs_history() { DEPTH } else { 1 };
+        Self { fine, initial: state(), latest: (0..depth).map(|_| (0.0, state())).collect(), count: 0 }
+    }
+
+    /// Takes a state of the lift as the present one. Row 0 starts a run anew.
+    fn push(&mut self, row: usize, time: f64, state: &[f64]) {
+        let lift = &self.fine.lift;
+        let components = lift.detail.components();
+        let fill = |whole: &mut [f64]| match lift.nodes() {
+            None => whole.copy_from_slice(state),
+            Some(nodes) => {
+                for (node, values) in nodes.iter().zip(state.chunks_exact(components)) {
+                    whole[node * components..][..components].copy_from_slice(values);
+                }
+            }
+        };
+        if row == 0 {
+            self.count = 0;
+            fill(&mut self.initial);
+        }
+        self.latest.rotate_right(1);
+        self.latest[0].0 = time;
+        fill(&mut self.latest[0].1);
+        self.count = self.latest.len().min(self.count + 1);
+    }
+
+    fn read(&self, case: &Case) -> Result<Vec<Option<f64>>> {
+        let past: Vec<(f64, &[f64])> =
+            self.latest[1..self.count].iter().map(|(time, state)| (*time, &state[..])).collect();
+        let (time, state) = &self.latest[0];
+        let moment = Moment { time: *time, state, past: &past, initial: &self.initial };
+        self.fine.probes.read(&moment).map_err(|error| case.manifest.locate(error))
+    }
+}

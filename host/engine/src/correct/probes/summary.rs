@@ -1,0 +1,53 @@
+//! What the report says of a probe.
+
+use crate::case::Case;
+use crate::correct::curves::{Curve, ProbeCurves};
+use crate::correct::report::{FineProbeValues, Peak, ProbeFigures, ProbeMiss, ProbeSummary};
+
+/// The curves have a value for each row of the case's timeline. Only its steps count.
+pub fn summarise(case: &Case, curves: &ProbeCurves) -> ProbeSummary {
+    let steps = &case.timeline.steps;
+    let of_each = |figure: &dyn Fn(&Curve) -> Option<f64>| ProbeFigures {
+        low: figure(&curves.low),
+        corrected: figure(&curves.corrected),
+        fine: curves
+            .high
+            .as_ref()
+            .map(|high| FineProbeValues { high: figure(high), projected: curves.projected.as_ref().and_then(figure) }),
+    };
+    let miss = |curve: &Curve| {
+        let high = curves.high.as_ref()?;
+        let pairs = steps.iter().filter_map(|&row| curve[row].zip(high[row]));
+        // What rounding explains is no miss.
+        pairs.map(|(value, high)| ((value - high).abs() - 1e-12 * high.abs()).max(0.0)).reduce(f64::max)
+    };
+    let max = of_each(&|curve| curve.iter().flatten().copied().reduce(f64::max));
+    let min = of_each(&|curve| curve.iter().flatten().copied().reduce(f64::min));
+    ProbeSummary {
+        name: curves.name.clone(),
+        unit: curves.unit.clone(),
+        peak: peak(case, curves, is_lowest_of_interest(case, &curves.name, &max, &min)),
+        last: of_each(&|curve| curve[curve.len() - 1]),
+        max,
+        min,
+        miss: ProbeMiss { low: miss(&curves.low), corrected: miss(&curves.corrected) },
+    }
+}
+
+/// That holds for a probe that takes a minimum, and for one that hardly rises above zero, as a flow inwards does.
+fn is_lowest_of_interest(case: &Case, probe: &str, max: &ProbeFigures, min: &ProbeFigures) -> bool {
+    let takes = case.tables.probes.get(probe).and_then(|probe| probe.get("take")?.as_str());
+    match (takes, max.corrected.zip(min.corrected)) {
+        (Some("min"), _) => true,
+        (Some("max"), _) | (_, None) => false,
+        (_, Some((max, min))) => max < -0.01 * min,
+    }
+}
+
+fn peak(case: &Case, curves: &ProbeCurves, is_lowest: bool) -> Option<Peak> {
+    let sign = if is_lowest { -1.0 } else { 1.0 };
+    let known = case.timeline.steps.iter().filter_map(|&row| Some((row, curves.corrected[row]?)));
+    let (row, value) = known.reduce(|best, next| if sign * next.1 > sign * best.1 { next } else { best })?;
+    let spread = curves.spread.as_ref().and_then(|spread| spread[row]);
+    Some(Peak { value, time: case.timeline.times[row], spread, is_lowest })
+}

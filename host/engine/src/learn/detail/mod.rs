@@ -1,0 +1,70 @@
+//! The fine detail: what a field on the coarse mesh cannot show.
+//!
+//! A fine state is the `base` lift of its projection, plus a detail. The details of all `snapshots` are compressed as
+//! they are read, and their coefficients are a `regression` on the projected state. In use the corrected state stands
+//! in for that, so any model plugin serves. A [`Lift`] applies all this, and keeps the `fixed` boundary values exact.
+
+mod base;
+mod errors;
+mod fixed;
+mod lift;
+mod regression;
+mod snapshots;
+mod training;
+
+use std::sync::Arc;
+
+use fidelift_plugin::Series;
+
+use crate::mesh::{CachedMesh, Interpolation};
+pub use errors::DetailErrors;
+pub use fixed::FixedValue;
+pub use lift::Lift;
+pub use snapshots::FineSnapshots;
+pub use training::DetailTraining;
+pub(super) use training::DetailTrial;
+
+/// A learned detail, as plain data.
+#[derive(Clone)]
+pub struct Detail {
+    pub mesh: Arc<CachedMesh>,
+    /// Whether the base lift smooths the coarse state, or only interpolates it.
+    pub is_smoothed: bool,
+    /// The coarse state that the regression starts from.
+    pub origin: Vec<f64>,
+    /// For each shape, the weights that give its coefficient from the corrected state less the origin.
+    pub weights: Series,
+    /// For each shape, its coefficient at the origin.
+    pub offsets: Vec<f64>,
+    /// Fields on the fine mesh. Their values have single precision, as in the model file.
+    pub shapes: Series,
+    pub fixed: Vec<FixedValue>,
+    /// `None` if there were too few snapshots to leave any out.
+    pub errors: Option<DetailErrors>,
+}
+
+impl Detail {
+    /// The number of values at each node.
+    pub fn components(&self) -> usize {
+        self.shapes.width() / self.mesh.grid.mesh.node_count()
+    }
+
+    /// This detail on another fine mesh of about the same body. No values are known to be fixed there.
+    fn on_mesh(&self, mesh: &Arc<CachedMesh>) -> Arc<Self> {
+        let interpolation = Interpolation::new(&self.mesh.grid.mesh, &mesh.grid.mesh);
+        let moved = |errors: &DetailErrors| DetailErrors {
+            fine_samples: interpolation.apply(errors.fine_samples.view()),
+            ..errors.clone()
+        };
+        Arc::new(Self {
+            mesh: mesh.clone(),
+            is_smoothed: self.is_smoothed,
+            origin: self.origin.clone(),
+            weights: self.weights.clone(),
+            offsets: self.offsets.clone(),
+            shapes: interpolation.apply(self.shapes.view()),
+            fixed: Vec::new(),
+            errors: self.errors.as_ref().map(moved),
+        })
+    }
+}
