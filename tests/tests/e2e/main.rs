@@ -22,6 +22,7 @@ mod physics;
 mod plate;
 mod plugins;
 mod projection;
+mod quantities;
 mod released;
 mod requests;
 mod slurm;

@@ -20,6 +20,8 @@ pub(super) struct Residual {
     space: Space,
     /// The node of each slot.
     nodes: Vec<u32>,
+    /// The terms on facets, and those on cells.
+    conditions: Vec<Term>,
     terms: Vec<Term>,
     conductions: Mutex<Vec<Conduction>>,
     enthalpies: Mutex<Vec<Enthalpy>>,
@@ -27,7 +29,7 @@ pub(super) struct Residual {
 
 impl Residual {
     /// The slots are the corners of `cells` in turn, and then those of `facets`. `conditions` are terms on facets.
-    pub fn new(binder: &Binder, cells: &[u32], facets: &[Facet], conditions: Vec<Term>) -> Result<Self> {
+    pub fn new(binder: &Binder, cells: &[u32], facets: &[Facet], mut conditions: Vec<Term>) -> Result<Self> {
         let Binder { mesh, equation, .. } = binder;
         let corners = mesh.dimension + 1;
         let mut nodes: Vec<u32> = cells.iter().flat_map(|&cell| mesh.cell(cell as usize)).copied().collect();
@@ -51,12 +53,12 @@ impl Residual {
             first_slots.insert(key, nodes.len() as u32);
             nodes.extend(&key[..mesh.dimension]);
         }
-        for condition in conditions {
+        for condition in &mut conditions {
             let keys = condition.elements.chunks_exact(mesh.dimension).map(|nodes| facet(nodes.iter()));
             let firsts = keys.filter_map(|key| first_slots.get(&key).copied());
-            let elements = firsts.flat_map(|first| first..first + mesh.dimension as u32).collect();
-            terms.push(Term { elements, ..condition });
+            condition.elements = firsts.flat_map(|first| first..first + mesh.dimension as u32).collect();
         }
+        conditions.retain(|term| !term.elements.is_empty());
         terms.retain(|term| !term.elements.is_empty() && !term.is_zero());
 
         let initial = binder.at_nodes("initial", equation.initial)?;
@@ -67,6 +69,7 @@ impl Residual {
         Ok(Self {
             space: Space { points, axisymmetric: equation.axisymmetric },
             nodes,
+            conditions,
             terms,
             conductions: Mutex::new(conductivities.into_iter().map(|term| Conduction::new(term, &initial)).collect()),
             enthalpies: Mutex::new(capacities.into_iter().map(|term| Enthalpy::new(term, &initial)).collect()),
@@ -78,7 +81,7 @@ impl Residual {
         &self.nodes
     }
 
-    /// Each slot's entry.
+    /// Each slot's entry. The initial state solves no equation, so at step 0 only the facets have entries.
     pub fn evaluate(&self, fields: &Fields) -> Result<Vec<f64>> {
         let gather = |state: &[f64]| self.nodes.iter().map(|&node| state[node as usize]).collect::<Vec<_>>();
         let state = gather(fields.moment.state);
@@ -86,10 +89,15 @@ impl Residual {
         let request = || Request { time: fields.time, state: &state, ..Request::default() };
 
         let mut entries = vec![0.0; state.len()];
-        for term in &self.terms {
+        let mut add = |term: &Term| {
             let operand = if term.order == 0 { &state } else { &rate };
-            self.space.integrate(term, Request { operand, vector: Some(&mut entries), ..request() })?;
+            self.space.integrate(term, Request { operand, vector: Some(&mut entries), ..request() })
+        };
+        self.conditions.iter().try_for_each(&mut add)?;
+        if fields.moment.past.is_empty() {
+            return Ok(entries);
         }
+        self.terms.iter().try_for_each(add)?;
         for conduction in lock(&self.conductions).iter_mut() {
             conduction.add(&self.space, Request { vector: Some(&mut entries), ..request() })?;
         }

@@ -127,7 +127,7 @@ const FAULTY_MESH: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n\
     4 2 2 1 1 10 7 4000000000\n5 2 2 8 1 10 12 4000000000\n6 2 2 8 1 7 4000000000 10\n$EndElements\n";
 
 /// A Python that has this module, or `None`, with a notice.
-fn python_with(module: &str) -> Option<&'static str> {
+pub fn python_with(module: &str) -> Option<&'static str> {
     let has = |python: &&str| {
         let script = format!("import importlib.util as it; assert it.find_spec('{module}')");
         std::process::Command::new(python).args(["-c", &script]).output().is_ok_and(|output| output.status.success())
