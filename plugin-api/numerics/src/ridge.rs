@@ -69,25 +69,9 @@ impl Ridge {
 
     /// From features to the goal's coefficients.
     pub fn weights(&self, ridge: f64) -> Series {
-        dense::column_products(self.svd.right.view(), scale_rows(&self.along, &self.inverses(ridge)).view())
-    }
-
-    /// The goal for some rows of features, with each of several ridges in turn.
-    pub fn predictions(&self, features: SeriesView, ridges: &[f64]) -> impl Iterator<Item = Series> {
-        let inside = dense::row_products(features, self.svd.right.view());
-        ridges.iter().map(move |&ridge| {
-            let inverses = self.inverses(ridge);
-            let mut scaled = inside.clone();
-            for row in scaled.rows_mut() {
-                row.iter_mut().zip(&inverses).for_each(|(value, inverse)| *value *= inverse);
-            }
-            dense::product(scaled.view(), self.along.view())
-        })
-    }
-
-    /// s / (s² + λ²) for each singular value.
-    fn inverses(&self, ridge: f64) -> Vec<f64> {
-        self.svd.values.iter().map(|value| value / (value * value + self.absolute(ridge).powi(2))).collect()
+        let inverse = |value: &f64| value / (value * value + self.absolute(ridge).powi(2));
+        let factors: Vec<f64> = self.svd.values.iter().map(inverse).collect();
+        dense::column_products(self.svd.right.view(), scale_rows(&self.along, &factors).view())
     }
 
     fn residuals(&self, unfitted: &[f64]) -> Series {

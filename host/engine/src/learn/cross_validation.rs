@@ -8,7 +8,7 @@ use fidelift_plugin::{Kind, Result, Series};
 
 use super::candidates::Pair;
 use super::data::{Data, FEWEST_SNAPSHOTS, SnapshotSet};
-use super::estimate::between_snapshots;
+use super::estimate::{AT_TRUE_SPACING, between_snapshots};
 use super::fit::{Fit, upsample};
 use crate::registry::{Choice, attribute_to, check_output};
 
@@ -96,8 +96,6 @@ pub fn upsampling_error(data: &Data, upsampler: &Choice) -> Result<f64> {
 pub fn error_at_unseen_steps(data: &Data, pair: &Pair) -> Result<f64> {
     /// With more snapshots in a run, a second training costs much and finds little.
     const MOST_SNAPSHOTS: usize = 16;
-    /// Leaving a snapshot out doubles a gap, which makes an error of second order four times as large.
-    const AT_TRUE_SPACING: f64 = 0.25;
     if !data.snapshots.iter().all(|set| (FEWEST_SNAPSHOTS..=MOST_SNAPSHOTS).contains(&set.steps.len())) {
         return Ok(0.0);
     }

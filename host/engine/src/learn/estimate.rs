@@ -13,6 +13,8 @@ use super::interpolation::{Bracket, linear_curve};
 
 /// The estimate stands this far above the error expected, since one that is too low does more harm.
 const CAUTION: f64 = 2.0;
+/// Leaving a snapshot or a run out doubles a gap, which makes an error of second order four times as large.
+pub const AT_TRUE_SPACING: f64 = 0.25;
 /// The share of a residual on noisy snapshots that is the model's own error, and not the snapshot's.
 const MODEL_SHARE_OF_NOISE: f64 = 0.55;
 /// The measured noise is that of the quietest nodes. Noise in proportion to the field is this many times as large.
@@ -98,15 +100,16 @@ impl ErrorEstimate {
         if self.is_from_reference { 1.0 } else { CAUTION }
     }
 
-    /// The residuals, each enlarged to the error expected from the snapshot before it to the one after, if that is more.
-    pub fn typical_residuals(&self, data: &Data) -> Vec<Series> {
+    /// The errors to expect in use: each residual, scaled to the level from the snapshot before it to the one after.
+    pub fn expected_residuals(&self, data: &Data) -> Vec<Series> {
+        let share = if data.is_family() && !self.is_from_reference { AT_TRUE_SPACING } else { 1.0 };
         let mut all = self.cv_residuals.clone();
         for ((residuals, set), levels) in all.iter_mut().zip(&data.snapshots).zip(&self.levels) {
             for (index, residual) in residuals.rows_mut().enumerate() {
                 let around = set.steps[index.saturating_sub(1)]..=set.steps[(index + 1).min(set.steps.len() - 1)];
-                let factor = mean(&levels[around]) / data.context.gram.norm(residual);
+                let factor = share * mean(&levels[around]) / data.context.gram.norm(residual);
                 // A residual that is rounding beside the others has no shape worth enlarging.
-                if (1.0..1e6).contains(&factor) {
+                if factor < 1e6 {
                     residual.iter_mut().for_each(|value| *value *= factor);
                 }
             }

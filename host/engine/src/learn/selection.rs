@@ -34,13 +34,13 @@ pub struct Selection {
 impl Selection {
     /// The lift to the fine mesh behind the chosen model.
     pub fn learn_detail(&mut self, data: &Data, training: &DetailTraining) -> Result<Lift> {
-        let Some(estimate) = &self.estimate else { return training.finish(data, &self.fit, None) };
+        let Some(estimate) = &self.estimate else { return training.finish(data, None) };
         let trial = match self.detail.take() {
             Some(trial) => trial,
             None => training.trial(data, &self.fit, estimate)?,
         };
         let trial = training.improve(trial, data, &self.fit, estimate)?;
-        training.finish(data, &self.fit, Some((estimate, &trial)))
+        training.finish(data, Some((estimate, &trial)))
     }
 }
 
@@ -120,17 +120,31 @@ struct Trial {
     estimate: Option<ErrorEstimate>,
     /// The estimated discrepancy error.
     score: Option<f64>,
+    /// The estimated fine error, and the detail behind this model if that has been tried.
+    fine_score: Option<f64>,
     detail: Option<DetailTrial>,
 }
 
-impl Trial {
-    fn fine_score(&self) -> Option<f64> {
-        self.detail.as_ref().map(|detail| detail.score)
+/// Gives each trial its fine score, and sorts them by that. They come sorted by their discrepancy error.
+///
+/// The detail is no better behind a worse model. So it is tried only behind those near the best, and the others are
+/// taken to have the first one's.
+fn rank_by_fine_error(data: &Data, training: &DetailTraining, trials: &mut [Trial]) -> Result<()> {
+    /// The most that a discrepancy error may be, as a multiple of the best.
+    const NEAR: f64 = 2.0;
+    let Some(best) = trials[0].score else { return Ok(()) };
+    let mut first_levels = None;
+    for trial in trials.iter_mut() {
+        let Some(estimate) = &trial.estimate else { continue };
+        if trial.score <= Some(NEAR * best) {
+            let detail = trial.detail.insert(training.trial(data, &trial.fit, estimate)?);
+            first_levels.get_or_insert_with(|| detail.levels.clone());
+        }
+        let levels = trial.detail.as_ref().map(|detail| &detail.levels).or(first_levels.as_ref());
+        trial.fine_score = Some(estimate.fine_score(data, levels.map(Vec::as_slice)));
     }
-
-    fn rank(&self) -> f64 {
-        self.fine_score().or(self.score).unwrap_or(f64::MAX)
-    }
+    trials.sort_by(|a, b| a.fine_score.unwrap_or(f64::MAX).total_cmp(&b.fine_score.unwrap_or(f64::MAX)));
+    Ok(())
 }
 
 /// Trains and cross-validates all candidates. One that fails is passed over.
@@ -149,9 +163,8 @@ fn rank(data: &Data, mut pairs: Vec<Pair>, noise: f64, counter: Counter) -> Resu
         {
             estimate.add_error_between_snapshots(data, upsampling_error);
         }
-        let detail = data.context.detail.zip(estimate.as_ref());
-        let detail = detail.map(|(training, estimate)| training.trial(data, &fit, estimate)).transpose()?;
-        Ok(Trial { score: estimate.as_ref().map(|estimate| estimate.score(data)), fit, estimate, detail })
+        let score = estimate.as_ref().map(|estimate| estimate.score(data));
+        Ok(Trial { fit, estimate, score, fine_score: None, detail: None })
     })?;
     let mut trials = Vec::new();
     let mut first_error = None;
@@ -170,10 +183,13 @@ fn rank(data: &Data, mut pairs: Vec<Pair>, noise: f64, counter: Counter) -> Resu
 
     // With too few snapshots the scores are chance, and with no discrepancy they are rounding.
     if data.can_estimate() && !data.fidelities_agree {
-        trials.sort_by(|a, b| a.rank().total_cmp(&b.rank()));
+        trials.sort_by(|a, b| a.score.unwrap_or(f64::MAX).total_cmp(&b.score.unwrap_or(f64::MAX)));
+        if let Some(training) = data.context.detail {
+            rank_by_fine_error(data, training, &mut trials)?;
+        }
     }
     let scored = trials.iter().enumerate().map(|(rank, trial)| Candidate {
-        fine_score: trial.fine_score(),
+        fine_score: trial.fine_score,
         ..Candidate::scored(&trial.fit.pair, trial.score, rank == 0)
     });
     let candidates = scored.chain(failed).collect();

@@ -61,7 +61,7 @@ impl<'a> Trainer<'a> {
             let snapshots = dataset.samples.iter().map(|sample| sample.snapshots.len()).sum();
             let tracker = Tracker::begin(settings.observer.as_ref(), "compressing the fine detail", snapshots);
             let coarse = &study.target.low.cached_mesh;
-            DetailTraining::new(&dataset.samples, dataset, coarse, mesh.clone(), settings.threads, &tracker)
+            DetailTraining::new(&dataset.samples, dataset, coarse, mesh.clone(), &tracker)
         };
         let detail = dataset.fine_mesh().map(prepare).transpose()?;
         Ok(Self { settings, study, dataset, target, detail, seconds: start.elapsed().as_secs_f64() })

@@ -3,9 +3,9 @@
 //! No solver's file says which these are, but the snapshots show it: the fine value equals the coarse run's at that
 //! place, in every one. A projection does not keep such a value, so the lift takes it from the coarse run itself.
 
-use fidelift_numerics::vector::{add_scaled, extremes, largest_magnitude};
-use fidelift_plugin::Series;
+use fidelift_numerics::vector::{extremes, largest_magnitude};
 
+use crate::learn::Sample;
 use crate::mesh::Interpolation;
 
 /// Two values are equal within this share of the field's range, which is above the error of a stored fine state.
@@ -24,48 +24,57 @@ pub struct FixedValue {
     pub is_interpolated: bool,
 }
 
-/// Finds the fixed values from one weighted sum of all snapshots. With weights that have no pattern, two sums agree
-/// only where all their terms do.
-pub struct Search {
-    low: Vec<f64>,
-    high: Vec<f64>,
-    count: usize,
+/// Finds the fixed values. Every value is a candidate at first, and a few snapshots leave only those on a boundary.
+pub struct Search<'a> {
+    interpolation: &'a Interpolation,
+    components: usize,
+    tolerance: f64,
+    /// Each candidate's index in a fine state, and the rules that it has kept so far: a bit for each corner of its
+    /// coarse cell that it equals, and [`INTERPOLATED`].
+    candidates: Vec<(usize, u8)>,
 }
 
-impl Search {
-    pub fn new(coarse_width: usize, fine_width: usize) -> Self {
-        Self { low: vec![0.0; coarse_width], high: vec![0.0; fine_width], count: 0 }
+const INTERPOLATED: u8 = 1 << 4;
+
+impl<'a> Search<'a> {
+    pub fn new(samples: &[Sample], interpolation: &'a Interpolation, fine_width: usize) -> Self {
+        let range = extremes(samples.iter().flat_map(|sample| sample.high.values().iter().copied()));
+        Self {
+            interpolation,
+            components: fine_width / interpolation.target_nodes(),
+            tolerance: TOLERANCE * (range[1] - range[0]) + ROUNDING * largest_magnitude(&range),
+            candidates: (0..fine_width).map(|index| (index, u8::MAX)).collect(),
+        }
     }
 
     /// Takes a coarse state, uncorrected, with the fine one of the same time.
     pub fn take(&mut self, low: &[f64], high: &[f64]) {
-        self.count += 1;
-        let weight = 1.0 + (self.count as f64).powf(1.5).fract();
-        add_scaled(&mut self.low, weight, low);
-        add_scaled(&mut self.high, weight, high);
+        let Self { interpolation, components, tolerance, .. } = *self;
+        self.candidates.retain_mut(|(index, rules)| {
+            let is_equal = |value: f64| (value - high[*index]).abs() <= tolerance;
+            let mut kept = 0;
+            let mut interpolated = 0.0;
+            for (corner, (source, weight)) in interpolation.terms(*index / components).enumerate() {
+                let value = low[source * components + *index % components];
+                kept |= u8::from(is_equal(value)) << corner;
+                interpolated += weight * value;
+            }
+            *rules &= if is_equal(interpolated) { kept | INTERPOLATED } else { kept };
+            *rules != 0
+        });
     }
 
-    pub fn finish(self, interpolation: &Interpolation) -> Vec<FixedValue> {
-        let [least, greatest] = extremes(self.high.iter().copied());
-        let tolerance = TOLERANCE * (greatest - least) + ROUNDING * largest_magnitude(&self.high);
-        let components = self.high.len() / interpolation.target_nodes();
-        let interpolated = interpolation.apply(Series::new(&self.low[..], self.low.len())).into_values();
-
-        let mut fixed = Vec::new();
-        for (index, high) in self.high.iter().enumerate() {
-            let node = index / components;
-            let component = index % components;
-            let is_equal = |value: f64| (value - high).abs() <= tolerance;
-            let is_interpolated = is_equal(interpolated[index]);
-            let sources = interpolation
-                .terms(node)
-                .filter(|(source, _)| is_interpolated || is_equal(self.low[source * components + component]));
-            if let Some((source, _)) = sources.max_by(|a, b| a.1.total_cmp(&b.1)) {
-                let [node, component, source] = [node, component, source].map(|index| index as u32);
-                fixed.push(FixedValue { node, component, source, is_interpolated });
-            }
-        }
-        fixed
+    pub fn finish(self) -> Vec<FixedValue> {
+        let fixed = |&(index, rules): &(usize, u8)| {
+            let is_interpolated = rules & INTERPOLATED != 0;
+            let corners = self.interpolation.terms(index / self.components).enumerate();
+            let followed = corners.filter(|(corner, _)| is_interpolated || rules & (1 << corner) != 0);
+            let (source, _) = followed.map(|(_, term)| term).max_by(|a, b| a.1.total_cmp(&b.1))?;
+            let [node, component, source] =
+                [index / self.components, index % self.components, source].map(|it| it as u32);
+            Some(FixedValue { node, component, source, is_interpolated })
+        };
+        self.candidates.iter().filter_map(fixed).collect()
     }
 }
 

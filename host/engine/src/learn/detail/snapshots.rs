@@ -50,7 +50,7 @@ impl Details {
         tracker: &Tracker,
     ) -> Result<Self> {
         let mut compressor = Compressor { rows: Incremental::new(width), width, least_tolerance: 0.0 };
-        let mut search = fixed::Search::new(samples[0].low.width(), width);
+        let mut search = fixed::Search::new(samples, &base.interpolation, width);
         for (index, sample) in samples.iter().enumerate() {
             let mut first = 0;
             fine.read(index, &mut |mut states| {
@@ -76,7 +76,7 @@ impl Details {
         Ok(Self {
             coefficients: dense::row_products(coefficients.view(), unmixing.view()),
             lost,
-            fixed: search.finish(&base.interpolation),
+            fixed: search.finish(),
             mixing,
             vectors,
         })

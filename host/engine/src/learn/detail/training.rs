@@ -18,8 +18,11 @@ use crate::learn::estimate::{ErrorEstimate, between_snapshots};
 use crate::learn::fit::Fit;
 use crate::learn::interpolation::linear_curve;
 use crate::mesh::CachedMesh;
+use crate::support::parallel;
 use crate::support::progress::Tracker;
 
+/// The ridges to choose from. The first all but turns the regression off.
+const RIDGES: [f64; 10] = [1e3, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10];
 /// The ridge where nothing can be left out to choose one.
 const UNTESTED_RIDGE: f64 = 1e-2;
 /// Smoothing is tried if the detail raises the fine error by this factor, and more than this share of it is missed.
@@ -27,8 +30,8 @@ const WORTH_IMPROVING: f64 = 1.2;
 const POORLY_LEARNED: f64 = 1e-3;
 /// It makes every prediction slower, so it is kept only if it leaves less than this share of the error.
 const WORTH_SMOOTHING: f64 = 0.9;
-/// The shapes that are left out add at most this share to the detail's error, in squares.
-const NEGLIGIBLE: f64 = 1e-4;
+/// The shapes that are left out are at most this share of the error that is expected of the detail.
+const NEGLIGIBLE: f64 = 0.003;
 /// The shapes have at most so many values, 64 MB in the model file. On a huge mesh there are still this many shapes.
 const MOST_VALUES: usize = 16_000_000;
 const FEWEST_SHAPES: usize = 16;
@@ -44,22 +47,42 @@ pub struct DetailTraining<'a> {
     smoothed: OnceLock<Option<Prepared>>,
 }
 
-/// The details over one base lift, ready for any ridge.
+/// The details over one base lift.
 struct Prepared {
     base: Base,
     details: Details,
-    regression: Regression,
+    /// The coefficients of the origin's detail, and those of each snapshot less them.
+    at_origin: Vec<f64>,
+    goal: Series,
+}
+
+impl Prepared {
+    fn new(base: Base, details: Details, inputs: &Inputs) -> Self {
+        let (at_origin, goal) = inputs.split_off_origin(&details.coefficients);
+        Self { base, details, at_origin, goal }
+    }
+
+    /// The norm of each snapshot's detail less a prediction of it.
+    fn misses(&self, predicted: &Series) -> Vec<f64> {
+        (predicted - &self.goal).rows().zip(&self.details.lost).map(|(miss, lost)| norm(miss).hypot(*lost)).collect()
+    }
 }
 
 /// How the detail does behind one model.
 pub struct DetailTrial {
     is_smoothed: bool,
-    ridge: f64,
-    /// The detail's coefficients as they are predicted for each snapshot when it is left out.
+    weights: Series,
+    predictions: Predictions,
+    /// For each run, the norm of the detail's error that is expected at each step, in the field's unit.
+    pub levels: Vec<Vec<f64>>,
+}
+
+/// The coefficients of each snapshot, from the corrected state.
+struct Predictions {
+    /// When both the model and the regression leave it out.
     held_out: Series,
-    /// The estimated fine error, and what the corrected state's error alone would leave.
-    pub score: f64,
-    score_without_detail: f64,
+    /// When both have seen it. A family has no use for these.
+    fitted: Option<Series>,
 }
 
 impl<'a> DetailTraining<'a> {
@@ -69,14 +92,12 @@ impl<'a> DetailTraining<'a> {
         fine: &'a dyn FineSnapshots,
         coarse: &'a CachedMesh,
         mesh: Arc<CachedMesh>,
-        threads: usize,
         tracker: &Tracker,
     ) -> Result<Self> {
         let inputs = Inputs::new(samples)?;
         let base = Base::interpolating(&coarse.grid.mesh, &mesh.grid.mesh);
         let details = Details::new(samples, fine, &mesh, &base, fine_width(samples, coarse, &mesh), tracker)?;
-        let regression = Regression::new(&inputs, &details.coefficients, threads)?;
-        let interpolated = Prepared { base, details, regression };
+        let interpolated = Prepared::new(base, details, &inputs);
         Ok(Self { samples, fine, coarse, mesh, inputs, interpolated, smoothed: OnceLock::new() })
     }
 
@@ -93,15 +114,15 @@ impl<'a> DetailTraining<'a> {
         fit: &Fit,
         estimate: &ErrorEstimate,
     ) -> Result<DetailTrial> {
-        let goal = &self.interpolated.regression.goal;
-        let missed = norm((&trial.held_out - goal).values()).hypot(norm(&self.interpolated.details.lost));
-        if trial.score <= WORTH_IMPROVING * trial.score_without_detail || missed <= POORLY_LEARNED * norm(goal.values())
-        {
+        let score = |trial: &DetailTrial| estimate.fine_score(data, Some(&trial.levels));
+        let missed = mean(&trial.levels.concat());
+        let size = mean(&self.interpolated.goal.rows().map(norm).collect::<Vec<_>>());
+        if score(&trial) <= WORTH_IMPROVING * estimate.fine_score(data, None) || missed <= POORLY_LEARNED * size {
             return Ok(trial);
         }
         let Some(smoothed) = self.smoothed(data)? else { return Ok(trial) };
         let other = self.trial_of(smoothed, data, fit, estimate)?;
-        Ok(if other.score < WORTH_SMOOTHING * trial.score { other } else { trial })
+        Ok(if score(&other) < WORTH_SMOOTHING * score(&trial) { other } else { trial })
     }
 
     fn smoothed(&self, data: &Data) -> Result<Option<&Prepared>> {
@@ -112,8 +133,7 @@ impl<'a> DetailTraining<'a> {
             let width = fine_width(self.samples, self.coarse, &self.mesh);
             let tracker = data.context.tracker.unannounced_part();
             let details = Details::new(self.samples, self.fine, &self.mesh, &base, width, &tracker)?;
-            let regression = Regression::new(&self.inputs, &details.coefficients, data.context.threads)?;
-            Result::Ok(Prepared { base, details, regression })
+            Result::Ok(Prepared::new(base, details, &self.inputs))
         };
         let base = self.interpolated.base.smoothing(&self.coarse.grid.mesh, &self.mesh.grid.mesh);
         let prepared = base.map(prepare).transpose()?;
@@ -121,79 +141,79 @@ impl<'a> DetailTraining<'a> {
     }
 
     fn trial_of(&self, prepared: &Prepared, data: &Data, fit: &Fit, estimate: &ErrorEstimate) -> Result<DetailTrial> {
-        let held_out_states = data.corrected_at_snapshots(&estimate.typical_residuals(data))?;
-        let (ridge, held_out) = prepared.regression.cross_validate(&self.inputs, &self.inputs.of(&held_out_states));
-        let weights = prepared.regression.weights(ridge);
-        let levels = self.levels(prepared, data, fit, &held_out, &weights)?;
+        let inputs_with = |residuals: &[Series]| Result::Ok(self.inputs.of(&data.corrected_at_snapshots(residuals)?));
+        let regression =
+            Regression::new(&self.inputs, &prepared.goal, &inputs_with(&estimate.expected_residuals(data))?);
+        let held_out = inputs_with(&estimate.cv_residuals)?;
+        let fitted =
+            if data.is_family() { None } else { Some(inputs_with(&[fit.residuals(data, &data.snapshots[0])?])?) };
+        let predict = |ridge: f64| {
+            let fitted = fitted.as_ref().map(|inputs| regression.predict(inputs, ridge)).transpose()?;
+            Result::Ok(Predictions { held_out: regression.predict_held_out(&held_out, ridge)?, fitted })
+        };
+
+        // A run at the edge of a family is extrapolated when it is left out. In a geometric mean it counts no more than
+        // the others.
+        let costs = parallel::map(&RIDGES, data.context.threads, |&ridge| {
+            let levels = self.levels(prepared, &predict(ridge)?);
+            Ok(levels.iter().map(|levels| (levels.iter().sum::<f64>() + f64::MIN_POSITIVE).ln()).sum::<f64>())
+        })?;
+        let ridge =
+            costs.into_iter().zip(RIDGES).min_by(|a, b| a.0.total_cmp(&b.0)).map_or(UNTESTED_RIDGE, |best| best.1);
+        let predictions = predict(ridge)?;
         Ok(DetailTrial {
             is_smoothed: prepared.base.is_smoothing(),
-            ridge,
-            held_out,
-            score: estimate.fine_score(data, Some(&levels)),
-            score_without_detail: estimate.fine_score(data, None),
+            weights: regression.weights(ridge)?,
+            levels: self.levels(prepared, &predictions),
+            predictions,
         })
     }
 
     /// For each run, the norm of the detail's error that is expected at each step, in the field's unit.
-    fn levels(
-        &self,
-        prepared: &Prepared,
-        data: &Data,
-        fit: &Fit,
-        held_out: &Series,
-        weights: &Series,
-    ) -> Result<Vec<Vec<f64>>> {
-        let goal = &prepared.regression.goal;
-        let misses = |predicted: &Series| -> Vec<f64> {
-            (predicted - goal).rows().zip(&prepared.details.lost).map(|(miss, lost)| norm(miss).hypot(*lost)).collect()
-        };
-        let mut residual_norms = misses(held_out);
-        if let [sample] = self.samples {
-            let sizes: Vec<f64> = goal.rows().map(norm).collect();
+    fn levels(&self, prepared: &Prepared, predictions: &Predictions) -> Vec<Vec<f64>> {
+        let mut residual_norms = prepared.misses(&predictions.held_out);
+        if let ([sample], Some(fitted)) = (self.samples, &predictions.fitted) {
+            let sizes: Vec<f64> = prepared.goal.rows().map(norm).collect();
             let levels = between_snapshots(&sample.times, &sample.snapshots, &sizes, &residual_norms);
             // What the fit leaves at the snapshots, it leaves between them too.
-            let corrected = data.corrected_at_snapshots(&[fit.residuals(data, &data.snapshots[0])?])?;
-            let misfits = misses(&dense::product(self.inputs.of(&corrected).view(), weights.view()));
-            let misfits = linear_curve(&sample.times, &sample.snapshots, misfits);
-            return Ok(vec![levels.iter().zip(misfits).map(|(level, misfit)| level.max(misfit)).collect()]);
+            let misfits = linear_curve(&sample.times, &sample.snapshots, prepared.misses(fitted));
+            return vec![levels.iter().zip(misfits).map(|(level, misfit)| level.max(misfit)).collect()];
         }
         let of_run = |sample: &Sample| {
             let own = residual_norms.drain(..sample.snapshots.len()).collect();
             linear_curve(&sample.times, &sample.snapshots, own)
         };
-        Ok(self.samples.iter().map(of_run).collect())
+        self.samples.iter().map(of_run).collect()
     }
 
     /// The detail for a model. `tested` is `None` if nothing could be left out.
-    pub(in crate::learn) fn finish(
-        &self,
-        data: &Data,
-        fit: &Fit,
-        tested: Option<(&ErrorEstimate, &DetailTrial)>,
-    ) -> Result<Lift> {
+    pub(in crate::learn) fn finish(&self, data: &Data, tested: Option<(&ErrorEstimate, &DetailTrial)>) -> Result<Lift> {
         let trial = tested.map(|(_, trial)| trial);
         let smoothed = self.smoothed.get().and_then(Option::as_ref).filter(|_| trial.is_some_and(|it| it.is_smoothed));
         let prepared = smoothed.unwrap_or(&self.interpolated);
-        let Prepared { base, details, regression } = prepared;
-
-        let weights = regression.weights(trial.map_or(UNTESTED_RIDGE, |trial| trial.ridge));
-        let missed = trial.map_or(0.0, |trial| sum_of_squares((&trial.held_out - &regression.goal).values()));
-        let mut directions = self.strong_directions(&weights, NEGLIGIBLE * missed)?;
-        let keep_directions = |coefficients: &Series| {
-            dense::product(dense::row_products(coefficients.view(), directions.view()).view(), directions.view())
+        let Prepared { base, details, at_origin, goal } = prepared;
+        let weights = match trial {
+            Some(trial) => trial.weights.clone(),
+            None => Regression::new(&self.inputs, goal, &self.inputs.values).weights(UNTESTED_RIDGE)?,
         };
+
+        let negligible = trial.map_or(0.0, |trial| NEGLIGIBLE * mean(&trial.levels.concat()));
+        let mut directions = self.strong_directions(&weights, negligible)?;
         let mut errors = None;
-        if let Some((estimate, trial)) = tested
+        if let Some((estimate, DetailTrial { predictions, .. })) = tested
             && data.can_estimate()
         {
-            let held_out = keep_directions(&trial.held_out);
-            let levels = self.levels(prepared, data, fit, &held_out, &keep_directions(&weights))?;
-            errors = Some(self.errors(prepared, data, estimate, &held_out, &levels));
+            let keep_directions = |coefficients: &Series| {
+                dense::product(dense::row_products(coefficients.view(), directions.view()).view(), directions.view())
+            };
+            let fitted = predictions.fitted.as_ref().map(keep_directions);
+            let predictions = Predictions { held_out: keep_directions(&predictions.held_out), fitted };
+            errors = Some(self.errors(prepared, data, estimate, &predictions));
         }
 
         // The origin's detail is one more shape, whose coefficient is always 1.
         let (mut weights, mut offsets) = self.inputs.unfold(&dense::row_products(weights.view(), directions.view()));
-        directions.push(&regression.at_origin);
+        directions.push(at_origin);
         weights.push(&vec![0.0; weights.width()]);
         offsets.push(1.0);
         let mut shapes = details.fields(&directions);
@@ -214,12 +234,13 @@ impl<'a> DetailTraining<'a> {
         Ok(Lift::with_base(Arc::new(detail), base.clone()))
     }
 
-    /// Orthonormal rows of coefficients that hold all of the fit but for a sum of squares that is `negligible`.
+    /// Orthonormal rows of coefficients that hold all of the fit but for a root mean square that is `negligible`.
     fn strong_directions(&self, weights: &Series, negligible: f64) -> Result<Series> {
         let most = (MOST_VALUES / fine_width(self.samples, self.coarse, &self.mesh)).max(FEWEST_SHAPES);
-        let fitted = dense::product(self.inputs.values().view(), weights.view());
+        let fitted = dense::product(self.inputs.values.view(), weights.view());
         let svd = dense::leading(fitted.view(), f64::from(f32::EPSILON) / 4.0, most)?;
-        let count = (1..svd.values.len()).find(|&count| sum_of_squares(&svd.values[count..]) <= negligible);
+        let allowed = negligible * negligible * fitted.len() as f64;
+        let count = (1..svd.values.len()).find(|&count| sum_of_squares(&svd.values[count..]) <= allowed);
         Ok(dense::rows(&svd.right, &(0..count.unwrap_or(svd.values.len()))).owned())
     }
 
@@ -228,21 +249,21 @@ impl<'a> DetailTraining<'a> {
         prepared: &Prepared,
         data: &Data,
         estimate: &ErrorEstimate,
-        held_out: &Series,
-        levels: &[Vec<f64>],
+        predictions: &Predictions,
     ) -> DetailErrors {
+        let levels = self.levels(prepared, predictions);
         let mut coarse_residuals = Series::zeros(0, data.width());
         for residual in estimate.cv_residuals.iter().flat_map(Series::rows) {
             coarse_residuals.push(residual);
         }
-        let mut fine_samples = prepared.details.fields(&random_sums(&(held_out - &prepared.regression.goal), norm));
+        let mut fine_samples = prepared.details.fields(&random_sums(&(&predictions.held_out - &prepared.goal), norm));
         fine_samples.values_mut().iter_mut().for_each(|value| *value = f64::from(*value as f32));
 
         let times = data.runs[data.longest_run()].times.clone();
         let shares = levels.iter().enumerate().map(|(run, levels)| data.share_of_change(run, levels.iter().sum()));
         DetailErrors {
             share: estimate.caution() * mean(&shares.collect::<Vec<_>>()),
-            norms: times.iter().map(|&time| mean_over_runs(data, levels, time)).collect(),
+            norms: times.iter().map(|&time| mean_over_runs(data, &levels, time)).collect(),
             times,
             coarse_samples: random_sums(&coarse_residuals, |residual| data.context.gram.norm(residual)),
             fine_samples,
