@@ -6,6 +6,7 @@
 
 pub mod dense;
 pub mod fading;
+pub mod folds;
 pub mod number;
 pub mod point;
 pub mod ridge;

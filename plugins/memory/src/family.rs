@@ -6,10 +6,11 @@
 use std::ops::Range;
 
 use fidelift_numerics::dense::{self, columns, rows};
+use fidelift_numerics::folds::{self, Partition};
 use fidelift_numerics::ridge::{Ridge, solve_groups};
 use fidelift_numerics::tuning;
 use fidelift_numerics::vector::spaced;
-use fidelift_plugin::{Example, Progress, Result, Series, Summary};
+use fidelift_plugin::{Example, Progress, Result, Run, Series, Summary};
 
 use crate::Goal;
 use crate::features::{Modes, Recipe};
@@ -21,34 +22,37 @@ const SAMPLE_ROWS: usize = 340;
 const SAMPLE_RUNS: usize = 20;
 const PRODUCTS: usize = 640;
 
-/// The coordinates that tuning moves. The curvature, the amplitude and a rate for each parameter come first, as powers
-/// of ten. The constant and the ridge follow, as powers of a hundred.
-struct Settings<'a>(&'a [f64]);
+/// A parameter's kernel is at least so many of its widest gaps long. No run that is left out can test a shorter one.
+const SHORTEST_LENGTH: f64 = 1.0;
 
-impl Settings<'_> {
-    /// A nonlinear problem that the parameters change much, and a nearly exact linear one.
+/// What tuning chooses.
+struct Settings {
+    curvature: f64,
+    similarity: Similarity,
+    constant: f64,
+    ridge: f64,
+}
+
+impl Settings {
+    /// Where tuning starts: at a nonlinear problem that the parameters change much, and at a nearly exact linear one.
     fn starts(parameters: usize) -> [Vec<f64>; 2] {
         [(-0.5, -1.0, -2.5), (-2.0, -2.0, -3.0)].map(|(weights, constant, ridge)| {
             [vec![weights; 2], vec![-0.7; parameters], vec![constant, ridge]].concat()
         })
     }
 
-    fn curvature(&self) -> f64 {
-        10_f64.powf(self.0[0].min(1.0))
-    }
-
-    fn similarity(&self) -> Similarity {
-        let rates = self.0[2..self.0.len() - 2].iter().map(|power| 10_f64.powf(power.min(0.5))).collect();
-        Similarity { amplitude: 10_f64.powf(self.0[1]), rates }
-    }
-
-    fn constant(&self) -> f64 {
-        100_f64.powf(self.0[self.0.len() - 2].min(0.5))
-    }
-
-    /// Below this floor the Gram form is rounding.
-    fn ridge(&self) -> f64 {
-        100_f64.powf(self.0[self.0.len() - 1]).max(1e-7)
+    /// A point has the curvature, the amplitude and a rate for each parameter as powers of ten, and then the constant
+    /// and the ridge as powers of a hundred.
+    fn at(point: &[f64], most_rates: &[f64]) -> Self {
+        let (rates, rest) = point[2..].split_at(most_rates.len());
+        let rates = rates.iter().zip(most_rates).map(|(power, most)| 10_f64.powf(power.min(0.5)).min(*most)).collect();
+        Self {
+            curvature: 10_f64.powf(point[0].min(1.0)),
+            similarity: Similarity { amplitude: 10_f64.powf(point[1]), rates },
+            constant: 100_f64.powf(rest[0].min(0.5)),
+            // Below this floor the Gram form is rounding.
+            ridge: 100_f64.powf(rest[1]).max(1e-7),
+        }
     }
 }
 
@@ -62,17 +66,20 @@ pub fn train(
     let inputs: Vec<Series> = examples.iter().map(|example| modes.of(&example.run)).collect();
     let groups = groups(examples.iter().map(|example| example.snapshots.steps.len()));
     let sample = Sample::new(examples, &inputs, &modes, (&goal, &groups));
+    let runs: Vec<Run> = examples.iter().map(|example| example.run).collect();
+    let most_rate = |parameter: usize| 1.0 / (SHORTEST_LENGTH * folds::widest_gap(&runs, parameter));
+    let most_rates: Vec<f64> = (0..runs[0].parameters.len()).map(most_rate).collect();
+
     // With two runs, the one that is left says nothing of how the parameters act.
     let strides: &[f64] = if examples.len() > 2 { &[0.5, 0.5, 0.25] } else { &[] };
-    let [first, second] = Settings::starts(examples[0].run.parameters.len()).map(|mut point| {
-        (tuning::descend(&mut point, strides, &mut |point| sample.cost(&Settings(point)).unwrap_or(f64::MAX)), point)
-    });
-    let point = if second.0 < first.0 { second.1 } else { first.1 };
+    let mut cost = |point: &[f64]| sample.cost(&Settings::at(point, &most_rates)).unwrap_or(f64::MAX);
+    let [first, second] =
+        Settings::starts(most_rates.len()).map(|mut point| (tuning::descend(&mut point, strides, &mut cost), point));
+    let settings = Settings::at(if second.0 < first.0 { &second.1 } else { &first.1 }, &most_rates);
     progress.report(1, 3, None)?;
 
-    let settings = Settings(&point);
-    let curvature = Some(settings.curvature()).filter(|&curvature| curvature > 0.02).unwrap_or(0.0);
-    let recipe = Recipe { modes: modes.strengths.len(), constant: settings.constant(), curvature };
+    let curvature = Some(settings.curvature).filter(|&curvature| curvature > 0.02).unwrap_or(0.0);
+    let recipe = Recipe { modes: modes.strengths.len(), constant: settings.constant, curvature };
     let mut features = Series::zeros(0, modes.width(recipe));
     for (example, inputs) in examples.iter().zip(&inputs) {
         let own = modes.features(inputs, example.run.times, recipe, Some(example.snapshots.steps));
@@ -83,8 +90,10 @@ pub fn train(
     progress.report(2, 3, None)?;
 
     let weights: Vec<f64> = examples.iter().flat_map(|example| step_weights(example.snapshots.steps)).collect();
-    let mut power = [fixed.unwrap_or(settings.ridge()).log10()];
-    let strides: &[f64] = if fixed.is_none() && examples.len() > 2 { &[1.0] } else { &[] };
+    let mut power = [fixed.unwrap_or(settings.ridge).log10()];
+    // Only single runs can be left out here. Where that would flatter, the ridge stays as it was tuned.
+    let is_refined = fixed.is_none() && examples.len() > 2 && folds::is_one_by_one(&folds::partitions(&runs));
+    let strides: &[f64] = if is_refined { &[1.0] } else { &[] };
     let mut tried: Vec<(f64, Option<Series>)> = Vec::new();
     tuning::descend(&mut power, strides, &mut |power| {
         let misses = solver.without_groups(10_f64.powf(power[0]), &groups);
@@ -97,8 +106,8 @@ pub fn train(
     let ridge = 10_f64.powf(power[0]);
     let summary = Summary::default()
         .fact("ridge", ridge)
-        .fact("amplitude", settings.similarity().amplitude)
-        .fact("rates", settings.similarity().rates);
+        .fact("amplitude", settings.similarity.amplitude)
+        .fact("rates", settings.similarity.rates.clone());
     let first = &examples[0];
     let everywhere =
         varying.products(modes.features(&inputs[0], first.run.times, recipe, None).view(), first.run.parameters);
@@ -118,10 +127,10 @@ fn multiply(
     groups: &[Range<usize>],
     settings: &Settings,
 ) -> Result<(Varying, Series)> {
-    let tolerance = settings.ridge() / 100.0;
+    let tolerance = settings.ridge / 100.0;
     let svd = dense::leading(features.view(), tolerance, 192)?;
     let runs: Vec<&[f64]> = examples.iter().map(|example| example.run.parameters).collect();
-    let (functions, sizes) = Functions::new(settings.similarity(), &runs)?;
+    let (functions, sizes) = Functions::new(settings.similarity.clone(), &runs)?;
     let strength = |&(feature, function): &(usize, usize)| svd.values[feature] * sizes[function];
     let mut pairs: Vec<_> = (0..svd.values.len()).flat_map(|a| (0..sizes.len()).map(move |b| (a, b))).collect();
     pairs.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
@@ -157,6 +166,8 @@ fn step_weights(steps: &[usize]) -> Vec<f64> {
 struct Sample<'a> {
     runs: Vec<&'a [f64]>,
     groups: Vec<Range<usize>>,
+    /// For each way to divide the runs, the rows of each group.
+    partitions: Vec<Partition>,
     /// The features' Gram matrix by origin: for each power, from the modes and from the constant.
     grams: Vec<Series>,
     goal: Series,
@@ -187,9 +198,14 @@ impl<'a> Sample<'a> {
             dense::row_products(Series::new(&part[..], own.len()), Series::new(&part[..], own.len()))
         };
         let grams = (0..3).flat_map(|power| [(power, false), (power, true)]).map(gram).collect();
+        let groups = groups(lengths.into_iter());
+        let sampled: Vec<Run> = spaced(examples.len(), SAMPLE_RUNS).into_iter().map(|run| examples[run].run).collect();
+        let rows_of = |runs: Vec<usize>| runs.into_iter().flat_map(|run| groups[run].clone()).collect();
+        let partitions = folds::partitions(&sampled).into_iter().map(|it| it.into_iter().map(rows_of).collect());
         Self {
             runs,
-            groups: groups(lengths.into_iter()),
+            partitions: partitions.collect(),
+            groups,
             grams,
             goal: columns(&goal.coefficients.select(&taken), 32),
             weights,
@@ -201,10 +217,10 @@ impl<'a> Sample<'a> {
         let size = self.goal.len();
         let mut kernel = Series::zeros(size, size);
         for (at, gram) in self.grams.iter().enumerate() {
-            let weight = settings.curvature().powi(at as i32 / 2) * settings.constant().powi(at as i32 % 2);
+            let weight = settings.curvature.powi(at as i32 / 2) * settings.constant.powi(at as i32 % 2);
             kernel.values_mut().iter_mut().zip(gram.values()).for_each(|(sum, value)| *sum += weight * weight * value);
         }
-        let similarity = settings.similarity();
+        let similarity = &settings.similarity;
         for (a, own) in self.runs.iter().zip(&self.groups) {
             for (b, other) in self.runs.iter().zip(&self.groups) {
                 let factor = similarity.between(a, b);
@@ -212,18 +228,22 @@ impl<'a> Sample<'a> {
                     .for_each(|row| kernel.row_mut(row)[other.clone()].iter_mut().for_each(|value| *value *= factor));
             }
         }
-        let nugget = settings.ridge().powi(2) * (0..size).map(|at| kernel.row(at)[at]).sum::<f64>();
+        let nugget = settings.ridge.powi(2) * (0..size).map(|at| kernel.row(at)[at]).sum::<f64>();
         (0..size).for_each(|at| kernel.row_mut(at)[at] += nugget);
         let inverse_factor = dense::cholesky_inverse(kernel.view())?;
         let residuals = dense::column_products(
             inverse_factor.view(),
             dense::product(inverse_factor.view(), self.goal.view()).view(),
         );
-        let misses = solve_groups(&residuals, &self.groups, |group| {
-            let part: Vec<f64> =
-                inverse_factor.rows().skip(group.start).flat_map(|row| &row[group.clone()]).copied().collect();
-            dense::column_products(Series::new(&part[..], group.len()), Series::new(&part[..], group.len()))
-        })?;
-        Some(tuning::weighted_norm(misses.view(), &self.weights))
+        let mut cost = 0.0;
+        for group in self.partitions.iter().flatten() {
+            let columns = inverse_factor.rows().skip(group[0]).flat_map(|row| group.iter().map(|&column| row[column]));
+            let columns = Series::new(columns.collect::<Vec<f64>>(), group.len());
+            let block = |_: &Range<usize>| dense::column_products(columns.view(), columns.view());
+            let misses = solve_groups(&residuals.select(group), std::slice::from_ref(&(0..group.len())), block)?;
+            let weights: Vec<f64> = group.iter().map(|&row| self.weights[row]).collect();
+            cost += tuning::weighted_norm(misses.view(), &weights);
+        }
+        Some(cost)
     }
 }

@@ -1,10 +1,13 @@
 //! From a coarse run to its modes, and from those to fading memories.
 
+use fidelift_numerics::vector::extremes;
 use fidelift_numerics::{dense, fading};
 use fidelift_plugin::{Example, Result, Run, Series};
 
 /// The most coarse states that the modes are taken from.
 const SAMPLE: usize = 1500;
+/// The reach of a filter that was saved in format 1.
+pub const UNBOUNDED: [f64; 2] = [f64::MIN, f64::MAX];
 
 pub struct Modes {
     /// The mean of the training runs' initial states. A run that starts elsewhere has modes from step 0.
@@ -15,6 +18,9 @@ pub struct Modes {
     pub strengths: Vec<f64>,
     /// The memories' time constants.
     pub spans: Vec<f64>,
+    /// The least and the greatest value of the leading mode in training. Where it multiplies the others it is held
+    /// within these, so that far from training the filter is a linear one again.
+    pub reach: [f64; 2],
 }
 
 /// Which features a filter reads.
@@ -57,7 +63,9 @@ impl Modes {
             let factor = if moves { 1.0 / (size * strength.sqrt()) } else { 0.0 };
             row.iter_mut().for_each(|value| *value *= factor);
         }
-        Ok(Self { origin, basis, strengths, spans: spans(examples, memories) })
+        let modes = Self { origin, basis, strengths, spans: spans(examples, memories), reach: UNBOUNDED };
+        let leading = |example: &Example| modes.of(&example.run).rows().map(|row| row[0]).collect::<Vec<_>>();
+        Ok(Self { reach: extremes(examples.iter().flat_map(leading)), ..modes })
     }
 
     /// Each mode's departure from the origin, at each step. The first reaches about 1.
@@ -77,7 +85,8 @@ impl Modes {
             let (now, memories) = row.split_at_mut(inputs);
             now[..recipe.modes].copy_from_slice(&modes[..recipe.modes]);
             now[recipe.modes] = recipe.constant;
-            (count..inputs).for_each(|at| now[at] = now[at - count] * recipe.curvature * modes[0]);
+            let multiplier = recipe.curvature * modes[0].max(self.reach[0]).min(self.reach[1]);
+            (count..inputs).for_each(|at| now[at] = now[at - count] * multiplier);
             let elapsed = times[step] - times[step.saturating_sub(1)];
             fading::advance(memories, now, &self.spans, elapsed);
             if wanted.is_none_or(|steps| steps.binary_search(&step).is_ok()) {

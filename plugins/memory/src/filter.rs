@@ -3,10 +3,11 @@
 use fidelift_numerics::dense::{self, rows};
 use fidelift_plugin::{Error, Result, Run, Series, SeriesView, Summary, Trained};
 
-use crate::features::{Modes, Recipe};
+use crate::features::{Modes, Recipe, UNBOUNDED};
 use crate::similarity::{Functions, Similarity};
 
-const FORMAT: u64 = 1;
+/// Format 2 added the reach to the recipe.
+const FORMAT: u64 = 2;
 
 pub struct Filter {
     modes: Modes,
@@ -40,9 +41,13 @@ impl Filter {
     fn assemble(mut matrices: Vec<Series>) -> Option<Self> {
         let family = matrices.split_off(matrices.len().min(6));
         let [recipe, spans, origin, basis, weights, shapes] = matrices.try_into().ok()?;
-        let &[constant, curvature] = recipe.values() else { return None };
+        let (constant, curvature, reach) = match *recipe.values() {
+            [constant, curvature] => (constant, curvature, UNBOUNDED),
+            [constant, curvature, least, greatest] => (constant, curvature, [least, greatest]),
+            _ => return None,
+        };
         let recipe = Recipe { modes: basis.len(), constant, curvature };
-        let modes = Modes { origin, basis, strengths: Vec::new(), spans: spans.into_values() };
+        let modes = Modes { origin, basis, strengths: Vec::new(), spans: spans.into_values(), reach };
         let varying = if family.is_empty() { None } else { Some(Varying::assemble(family, modes.width(recipe))?) };
         let whole = recipe.modes > 0
             && (modes.origin.len(), modes.origin.width()) == (1, modes.basis.width())
@@ -99,8 +104,8 @@ impl Trained for Filter {
 
     fn save(&self) -> Result<Vec<u8>> {
         let column = |values: Vec<f64>| Series::new(values, 1);
-        let (recipe, spans) =
-            (column(vec![self.recipe.constant, self.recipe.curvature]), column(self.modes.spans.clone()));
+        let recipe = column([[self.recipe.constant, self.recipe.curvature], self.modes.reach].concat());
+        let spans = column(self.modes.spans.clone());
         let mut matrices = [&recipe, &spans, &self.modes.origin, &self.modes.basis, &self.weights, &self.shapes]
             .map(Series::view)
             .to_vec();

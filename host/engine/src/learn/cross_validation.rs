@@ -3,6 +3,7 @@
 //! One run leaves out snapshots, and a family leaves out whole runs. A *residual* is the prediction less the
 //! discrepancy at a snapshot that was left out.
 
+use fidelift_numerics::folds::{self, Partition};
 use fidelift_numerics::vector::{mean, spaced};
 use fidelift_plugin::{Kind, Result, Series};
 
@@ -11,49 +12,75 @@ use super::data::{Data, FEWEST_SNAPSHOTS, SnapshotSet};
 use super::estimate::{AT_TRUE_SPACING, between_snapshots};
 use super::fit::{Fit, upsample};
 use crate::registry::{Choice, attribute_to, check_output};
+use crate::support::parallel;
 
 /// How often a plugin that has no closed form for this is trained again.
 const FOLDS: usize = 10;
 /// On how many runs of a family the error between snapshots is measured.
 const SAMPLED_RUNS: usize = 3;
 
-/// For each run, the residual at each snapshot. `None` if the model has no closed form and is too costly to train again.
-pub fn residuals(data: &Data, fit: &Fit) -> Result<Option<Vec<Series>>> {
-    let model = &fit.pair.model;
-    if let Some(held_out) = fit.trained.held_out().map_err(attribute_to(Kind::Model, model))? {
-        let rows = data.snapshots.iter().map(|set| set.steps.len()).sum();
-        check_output(model, "held-out prediction", held_out.view(), (rows, data.width()))?;
-        let mut rest = held_out.values();
-        let mut residuals = Vec::new();
-        for set in &data.snapshots {
-            let (own, others) = rest.split_at(set.discrepancy.values().len());
-            residuals.push(&Series::new(own, data.width()) - &set.discrepancy);
-            rest = others;
-        }
-        return Ok(Some(residuals));
+pub struct Residuals {
+    /// For each run, the residual at each snapshot.
+    pub by_run: Vec<Series>,
+    /// In a family, the runs that were left out together.
+    pub folds: Partition,
+}
+
+/// `None` if the model has no closed form for them and is too costly to train again.
+///
+/// A family with twins, or on a grid, is divided by those. Of several ways to divide it, the hardest counts.
+pub fn residuals(data: &Data, fit: &Fit) -> Result<Option<Residuals>> {
+    let is_cheap = fit.pair.is_cheap(data.context.registry);
+    if (folds::is_one_by_one(&data.partitions) || !is_cheap)
+        && let Some(by_run) = closed_form(data, fit)?
+    {
+        return Ok(Some(Residuals { by_run, folds: (0..data.runs.len()).map(|run| vec![run]).collect() }));
     }
-    if !fit.pair.is_cheap(data.context.registry) {
+    if !is_cheap {
         return Ok(None);
     }
     if data.is_family() {
-        return leave_runs_out(data, &fit.pair).map(Some);
+        let of_run = |(run, residuals): (usize, &Series)| data.relative(run, data.norms(residuals).iter().sum());
+        let error = |residuals: &Residuals| residuals.by_run.iter().enumerate().map(of_run).sum::<f64>();
+        let tried = data.partitions.iter().map(|groups| leave_runs_out(data, &fit.pair, groups));
+        return Ok(tried.collect::<Result<Vec<_>>>()?.into_iter().max_by(|a, b| error(a).total_cmp(&error(b))));
     }
     let refit = |kept: SnapshotSet| Fit::new(data, &fit.pair, &[kept])?.predict(data, 0);
     let set = &data.snapshots[0];
-    Ok(Some(vec![&leave_snapshots_out(set, refit)? - &set.discrepancy]))
+    Ok(Some(Residuals { by_run: vec![&leave_snapshots_out(set, refit)? - &set.discrepancy], folds: Vec::new() }))
 }
 
-fn leave_runs_out(data: &Data, pair: &Pair) -> Result<Vec<Series>> {
-    let folds = FOLDS.min(data.runs.len());
-    let mut residuals = vec![Series::zeros(0, 1); data.runs.len()];
-    for fold in 0..folds {
-        let kept: Vec<SnapshotSet> = data.snapshots.iter().filter(|set| set.run % folds != fold).cloned().collect();
-        let fit = Fit::new(data, pair, &kept)?;
-        for set in data.snapshots.iter().filter(|set| set.run % folds == fold) {
-            residuals[set.run] = fit.residuals(data, set)?;
-        }
+/// The residuals of single runs or snapshots, if the model knows them without training again.
+fn closed_form(data: &Data, fit: &Fit) -> Result<Option<Vec<Series>>> {
+    let model = &fit.pair.model;
+    let Some(held_out) = fit.trained.held_out().map_err(attribute_to(Kind::Model, model))? else { return Ok(None) };
+    let rows = data.snapshots.iter().map(|set| set.steps.len()).sum();
+    check_output(model, "held-out prediction", held_out.view(), (rows, data.width()))?;
+    let mut rest = held_out.values();
+    let mut residuals = Vec::new();
+    for set in &data.snapshots {
+        let (own, others) = rest.split_at(set.discrepancy.values().len());
+        residuals.push(&Series::new(own, data.width()) - &set.discrepancy);
+        rest = others;
     }
-    Ok(residuals)
+    Ok(Some(residuals))
+}
+
+fn leave_runs_out(data: &Data, pair: &Pair, groups: &Partition) -> Result<Residuals> {
+    let mut folds = vec![Vec::new(); FOLDS.min(groups.len())];
+    for (index, group) in groups.iter().enumerate() {
+        folds[index % FOLDS].extend(group);
+    }
+    let by_fold = parallel::map(&folds, data.context.threads, |fold| {
+        let kept: Vec<SnapshotSet> = data.snapshots.iter().filter(|set| !fold.contains(&set.run)).cloned().collect();
+        let fit = Fit::new(data, pair, &kept)?;
+        fold.iter().map(|&run| fit.residuals(data, &data.snapshots[run])).collect::<Result<Vec<_>>>()
+    })?;
+    let mut by_run = vec![Series::zeros(0, 1); data.runs.len()];
+    for (&run, residuals) in folds.iter().flatten().zip(by_fold.into_iter().flatten()) {
+        by_run[run] = residuals;
+    }
+    Ok(Residuals { by_run, folds })
 }
 
 /// The prediction at each snapshot by a fit without it. `refit` gives a row for every step.

@@ -1,5 +1,6 @@
 //! The scaled training data, and the subsets of it that cross-validation trains on.
 
+use fidelift_numerics::folds::{self, Partition};
 use fidelift_numerics::vector::mean;
 use fidelift_plugin::{Error, Result, Series};
 
@@ -18,6 +19,8 @@ pub struct Data<'a> {
     pub runs: Vec<ScaledRun>,
     /// Every snapshot, run by run.
     pub snapshots: Vec<SnapshotSet>,
+    /// The ways to divide a family into runs that are left out together.
+    pub partitions: Vec<Partition>,
     /// For each run, Σ ‖high − low‖ over all its steps, scaled, as far as the snapshots tell.
     pub discrepancy_sums: Vec<f64>,
     /// For each run, Σ ‖high − its initial state‖ in the same way, but in the field's unit.
@@ -65,7 +68,9 @@ impl<'a> Data<'a> {
             discrepancy_sums.push(sum);
             change_sums.push(scaling.unit * sum_over_steps(sample, &sample.changes()));
         }
+        let partitions = folds::partitions(&runs.iter().map(ScaledRun::run).collect::<Vec<_>>());
         Ok(Self {
+            partitions,
             context,
             corrector,
             samples,

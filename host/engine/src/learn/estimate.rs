@@ -4,9 +4,11 @@
 
 use std::f64::consts::SQRT_2;
 
+use fidelift_numerics::folds::Partition;
 use fidelift_numerics::vector::mean;
 use fidelift_plugin::{Result, Series};
 
+use super::cross_validation::Residuals;
 use super::data::{Data, SnapshotSet};
 use super::fit::Fit;
 use super::interpolation::{Bracket, linear_curve};
@@ -30,6 +32,8 @@ pub struct ErrorEstimate {
     pub levels: Vec<Vec<f64>>,
     /// For each run, the residual at each snapshot. They show where in space the error lies.
     pub cv_residuals: Vec<Series>,
+    /// In a family, the runs that were left out together for those.
+    pub folds: Partition,
     /// For one run, a field at each step that shows this too: the model's own spread, or its distance from a reference.
     pub error_fields: Option<Series>,
     /// Whether the levels are distances from a better method. Those are measured, and need no caution.
@@ -38,7 +42,8 @@ pub struct ErrorEstimate {
 
 impl ErrorEstimate {
     /// For a model that was cross-validated. `noise` is the norm of a snapshot's noise.
-    pub fn new(data: &Data, fit: &Fit, cv_residuals: Vec<Series>, noise: f64) -> Result<Self> {
+    pub fn new(data: &Data, fit: &Fit, residuals: Residuals, noise: f64) -> Result<Self> {
+        let Residuals { by_run: cv_residuals, folds } = residuals;
         // A model's own spread sees what the residuals cannot, such as a fast transient between two snapshots.
         let spread = fit.spread(data, 0)?;
         let spread_norms = spread.as_ref().map(|spread| data.norms(spread));
@@ -46,10 +51,10 @@ impl ErrorEstimate {
             let runs = data.snapshots.iter().zip(&cv_residuals);
             let levels =
                 runs.map(|(set, residuals)| levels_of_run_left_out(data, set, residuals, spread_norms.as_deref()));
-            return Ok(Self { levels: levels.collect(), cv_residuals, error_fields: None, is_from_reference: false });
+            return Ok(Self { levels: levels.collect(), cv_residuals, folds, error_fields: None, is_from_reference: false });
         }
         let levels = levels_of_only_run(data, fit, &data.norms(&cv_residuals[0]), spread_norms.as_deref(), noise)?;
-        Ok(Self { levels: vec![levels], cv_residuals, error_fields: spread, is_from_reference: false })
+        Ok(Self { levels: vec![levels], cv_residuals, folds, error_fields: spread, is_from_reference: false })
     }
 
     /// From a reference's estimate to that of a model that is too costly to train again: the reference's error and the
