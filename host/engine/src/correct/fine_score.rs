@@ -17,6 +17,8 @@ use crate::support::progress::Tracker;
 const SAMPLED_STATES: usize = 12;
 /// A value of a compressed fine state is right to about this share of the largest.
 const STORED_TO: f64 = 1e-8;
+/// A run whose states all stay within this share of the initial one's norm changes only by rounding.
+const ROUNDING: f64 = 1e-11;
 
 /// A corrected run, with a state for each row of the timeline, and its way to the fine mesh.
 pub struct Lifting<'a> {
@@ -75,7 +77,7 @@ impl Lifting<'_> {
             score::scattered(self.low.len(), &fine.rows, states.iter().map(|state| Some(norm(state))))
         };
         Ok(Measured {
-            change: curve(|state| state.change),
+            change: without_rounding(curve(|state| state.change), self.lift.mesh().norm(initial.values())),
             low: curve(|state| state.low),
             corrected: curve(|state| state.corrected),
             peak: states.iter().map(|state| state.peak).fold(0.0, f64::max),
@@ -127,6 +129,15 @@ impl Lifting<'_> {
         let lifted = self.lift.states(self.corrected.select(&rows).view(), low.view());
         let norms = |states: Series| states.rows().map(|state| Some(mesh.norm(state))).collect::<Curve>();
         let errors = norms(&lifted - &self.lift.interpolation().apply(low.view()));
-        score::relative(&errors, &norms(&lifted - &lifted.select(&vec![0; rows.len()])))
+        let change = norms(&lifted - &lifted.select(&vec![0; rows.len()]));
+        score::relative(&errors, &without_rounding(change, mesh.norm(lifted.row(0))))
     }
+}
+
+/// The norms of a run's change, or zeros if all are rounding. An error relative to rounding would mean nothing.
+fn without_rounding(change: Curve, initial_norm: f64) -> Curve {
+    if change.iter().flatten().any(|&norm| norm > ROUNDING * initial_norm) {
+        return change;
+    }
+    change.into_iter().map(|norm| norm.and(Some(0.0))).collect()
 }

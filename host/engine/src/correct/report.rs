@@ -134,10 +134,11 @@ impl Errors {
         ]
     }
 
-    /// The coarse and the corrected error on the fine mesh. `None` if there is no fine mesh.
+    /// The coarse and the corrected error on the fine mesh. `None` if there is no fine mesh, or no change of the field
+    /// for them to be a share of.
     pub(crate) fn best_known_fine(&self) -> Option<[BestKnown; 2]> {
         let FineErrors { low, corrected, estimated, low_estimated, .. } = self.fine;
-        let is_known = [low, corrected, estimated, low_estimated].iter().any(Option::is_some);
+        let is_known = low.is_some() || low_estimated.is_some();
         is_known.then(|| [BestKnown::of(low, low_estimated), BestKnown::of(corrected, estimated)])
     }
 }

@@ -4,6 +4,9 @@ use crate::case::Case;
 use crate::correct::curves::{Curve, ProbeCurves};
 use crate::correct::report::{FineProbeValues, Peak, ProbeFigures, ProbeMiss, ProbeSummary};
 
+/// Two values of a probe that differ by this share differ only by rounding.
+const ROUNDING: f64 = 1e-12;
+
 /// The curves have a value for each row of the case's timeline. Only its steps count.
 pub fn summarise(case: &Case, curves: &ProbeCurves) -> ProbeSummary {
     let steps = &case.timeline.steps;
@@ -19,7 +22,7 @@ pub fn summarise(case: &Case, curves: &ProbeCurves) -> ProbeSummary {
         let high = curves.high.as_ref()?;
         let pairs = steps.iter().filter_map(|&row| curve[row].zip(high[row]));
         // What rounding explains is no miss.
-        pairs.map(|(value, high)| ((value - high).abs() - 1e-12 * high.abs()).max(0.0)).reduce(f64::max)
+        pairs.map(|(value, high)| ((value - high).abs() - ROUNDING * high.abs()).max(0.0)).reduce(f64::max)
     };
     let max = of_each(&|curve| curve.iter().flatten().copied().reduce(f64::max));
     let min = of_each(&|curve| curve.iter().flatten().copied().reduce(f64::min));
@@ -46,8 +49,10 @@ fn is_lowest_of_interest(case: &Case, probe: &str, max: &ProbeFigures, min: &Pro
 
 fn peak(case: &Case, curves: &ProbeCurves, is_lowest: bool) -> Option<Peak> {
     let sign = if is_lowest { -1.0 } else { 1.0 };
-    let known = case.timeline.steps.iter().filter_map(|&row| Some((row, curves.corrected[row]?)));
-    let (row, value) = known.reduce(|best, next| if sign * next.1 > sign * best.1 { next } else { best })?;
+    let mut known = case.timeline.steps.iter().filter_map(|&row| Some((row, curves.corrected[row]?)));
+    let value = sign * known.clone().map(|(_, value)| sign * value).reduce(f64::max)?;
+    // On a plateau, rounding alone would decide the time.
+    let (row, _) = known.find(|(_, other)| (other - value).abs() <= ROUNDING * value.abs())?;
     let spread = curves.spread.as_ref().and_then(|spread| spread[row]);
     Some(Peak { value, time: case.timeline.times[row], spread, is_lowest })
 }
