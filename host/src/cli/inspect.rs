@@ -33,6 +33,13 @@ impl Inspect {
         json["dimension"] = mesh.dimension.into();
         json["nodes"] = mesh.node_count().into();
         json["cells"] = mesh.cell_count().into();
+        if let Some(detail) = &model.detail {
+            json["fine_mesh"] = serde_json::json!({
+                "nodes": detail.mesh.grid.mesh.node_count(),
+                "shapes": detail.shapes.len(),
+                "smoothed": detail.is_smoothed,
+            });
+        }
         common.print(&json, describe(&model));
         Ok(())
     }

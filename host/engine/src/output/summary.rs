@@ -4,7 +4,7 @@ use std::path::Path;
 
 use fidelift_numerics::number::rounded;
 
-use crate::correct::report::{Basis, BestKnown, Compared, ProbeSummary, Report, Saving, Validation};
+use crate::correct::report::{Basis, BestKnown, Compared, Peak, ProbeSummary, Report, Saving, Validation};
 use crate::registry::Choice;
 use crate::support::number::{digits, short};
 
@@ -84,7 +84,7 @@ pub(super) fn comparison_of_times(saving: &Saving) -> String {
     let [prediction, fine_run] = [saving.prediction, saving.fine_run].map(short);
     let text = format!("{prediction} s for a prediction, {fine_run} s for a fine run");
     match saving.break_even {
-        Some(count) => format!("{text}; training pays off after {count}"),
+        Some(count) => format!("{text}; training pays off after {count} predictions"),
         None => text,
     }
 }
@@ -103,7 +103,8 @@ fn errors(report: &Report) -> String {
     if errors.interpolation.is_some() {
         rows.push(row(["  by linear interpolation", &percent(errors.interpolation), "the baseline"]));
     }
-    format!("  on the coarse mesh:\n{}", table(&rows))
+    let indented: String = table(&rows).lines().map(|line| format!("  {line}\n")).collect();
+    format!("  on the coarse mesh:\n{indented}")
 }
 
 fn sensors(report: &Report) -> String {
@@ -121,15 +122,20 @@ fn sensors(report: &Report) -> String {
     table(&rows)
 }
 
-/// A probe's peak with its spread and its unit, as in "140.3 ± 0.42 K".
-pub(super) fn peak(probe: &ProbeSummary) -> String {
+/// A probe's values have so many significant digits.
+pub(super) const PROBE_DIGITS: i32 = 6;
+
+/// As in "± 0.42". `None` for a spread that is too small to show in the peak's digits.
+pub(super) fn spread_of(peak: &Peak) -> Option<String> {
+    let least = 10_f64.powi(-PROBE_DIGITS) * peak.value.abs();
+    peak.spread.filter(|spread| *spread > least).map(|spread| format!("± {}", rounded(spread, 2)))
+}
+
+/// A probe's peak with its spread and its unit, as in "140.312 ± 0.42 K".
+fn peak(probe: &ProbeSummary) -> String {
     let Some(peak) = &probe.peak else { return "-".to_owned() };
-    let mut text = digits(peak.value, 6);
-    if let Some(spread) = peak.spread.filter(|spread| *spread > 0.0) {
-        text += &format!(" ± {}", rounded(spread, 2));
-    }
-    text.extend(probe.unit.as_ref().map(|unit| format!(" {unit}")));
-    text
+    let parts = [Some(digits(peak.value, PROBE_DIGITS)), spread_of(peak), probe.unit.clone()];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 
 fn probes(report: &Report) -> String {
@@ -137,7 +143,7 @@ fn probes(report: &Report) -> String {
         return String::new();
     }
     let is_scored = report.probes.iter().any(|probe| probe.miss.corrected.is_some());
-    let value = |value: Option<f64>| value.map_or("-".to_owned(), |value| digits(value, 6));
+    let value = |value: Option<f64>| value.map_or("-".to_owned(), |value| digits(value, PROBE_DIGITS));
     let mut rows = vec![row(["probe", "peak", "at t", "last", "coarse peak"])];
     if is_scored {
         rows[0].extend(row(["fine peak", "largest miss over time"]));

@@ -7,7 +7,7 @@ use crate::correct::Report;
 use crate::correct::report::{Basis, BestKnown, Validation};
 use crate::output::summary;
 use crate::support::escape;
-use crate::support::number::short;
+use crate::support::number::{digits, short};
 
 /// More peaks would push the fields off the screen. The section of the probes has all.
 const MOST_PEAKS: usize = 8;
@@ -67,7 +67,15 @@ fn peaks(report: &Report) -> String {
     for probe in report.probes.iter().take(MOST_PEAKS) {
         let Some(peak) = &probe.peak else { continue };
         let name = format!("{}, {}", probe.name, if peak.is_lowest { "lowest" } else { "peak" });
-        tiles += &figure(&name, &summary::peak(probe), &format!("at t = {}", rounded(peak.time, 6)));
+        let mut value = digits(peak.value, summary::PROBE_DIGITS);
+        if let Some(unit) = &probe.unit {
+            value += &format!(" {unit}");
+        }
+        let mut remark = format!("at t = {}", rounded(peak.time, 6));
+        if let Some(spread) = summary::spread_of(peak) {
+            remark = format!("{spread}, {remark}");
+        }
+        tiles += &figure(&name, &value, &remark);
     }
     row_of(&tiles)
 }

@@ -2,6 +2,8 @@
 
 /// The most powers of ten on a logarithmic axis. What lies below is drawn at its foot.
 const DECADES: f64 = 14.0;
+/// Values that pass a tick by less than this share of their range, about a pixel, do not earn the axis another one.
+const OVERHANG: f64 = 0.005;
 
 pub struct Axis {
     /// The values at its ends, as logarithms if it is logarithmic.
@@ -45,7 +47,8 @@ impl Axis {
         }
         let step = round_step((high - low) / 6.0).max(finest);
         if is_padded {
-            (low, high) = ((low / step + 1e-6).floor() * step, (high / step - 1e-6).ceil() * step);
+            let overhang = OVERHANG * (high - low);
+            (low, high) = (((low + overhang) / step).floor() * step, ((high - overhang) / step).ceil() * step);
         }
         let multiples = (low / step - 1e-6).ceil() as i64..=(high / step + 1e-6).floor() as i64;
         let tick = |k: i64| (k as f64 * step, label(k as f64 * step, step, low.abs().max(high.abs())));
@@ -96,6 +99,7 @@ mod tests {
         assert_eq!(linear([0.0, 0.3]), "0 0.05 0.10 0.15 0.20 0.25 0.30");
         assert_eq!(linear([-1e-8, 2.5e-8]), "−1e−8 0 1e−8 2e−8 3e−8");
         assert_eq!(linear([293.151, 293.159]), "293.150 293.152 293.154 293.156 293.158 293.160");
+        assert_eq!(linear([-0.01, 8.0]), "0 2 4 6 8");
         assert_eq!(linear([0.0, 0.0]), "−1.0 −0.5 0 0.5 1.0");
         let logarithmic = |values: [f64; 2]| Axis::logarithmic(values.into_iter(), [0.0, 1.0]).map(labels);
         assert_eq!(logarithmic([2e-5, 0.03]).unwrap(), "1e−1 1e−2 1e−3 1e−4 1e−5");
