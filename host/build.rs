@@ -21,7 +21,7 @@ const CARRIED: [&str; 10] = [
 
 fn collect(path: PathBuf, files: &mut Vec<PathBuf>) -> io::Result<()> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    if name.starts_with('.') || ["target", "out", "__pycache__"].contains(&name.as_ref()) {
+    if name.starts_with('.') || ["target", "out", "data", "__pycache__"].contains(&name.as_ref()) {
         return Ok(());
     }
     if path.is_dir() {

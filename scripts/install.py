@@ -34,7 +34,7 @@ def lay_out(prefix: Path, data: Path) -> None:
     libtorch.deploy(libtorch.locate(), prefix / "lib/fidelift/libtorch")
     libtorch.place(BUILT / "fidelift", prefix / "bin/fidelift")
     for folder in ("cases", "docs"):
-        ignore = shutil.ignore_patterns("out", "target", "__pycache__", ".*")
+        ignore = shutil.ignore_patterns("out", "data", "target", "__pycache__", ".*")
         shutil.copytree(ROOT / folder, data / folder, ignore=ignore, dirs_exist_ok=True)
     for name in ("README.md", "LICENSE"):
         shutil.copy(ROOT / name, data)
