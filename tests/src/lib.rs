@@ -1,11 +1,13 @@
 //! What the end-to-end tests share. They use the binary and the libraries that `make build` left.
 
+mod fine;
 pub mod outside;
 mod runs;
 
 use std::path::{Path, PathBuf};
 
 use fidelift_plugin::{Factory, Instance, Kind};
+pub use fine::{FineMesh, assert_below};
 pub use runs::{case, columns, deviation, fault};
 
 /// The repository's root.

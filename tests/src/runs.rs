@@ -46,12 +46,34 @@ impl Sandbox {
             .fold(message, |message, path| message.replace(path.to_str().unwrap(), ""))
     }
 
-    /// The values in a little-endian f64 .npy file of version 1.
-    pub fn array(&self, name: &str) -> Vec<f64> {
-        let bytes = std::fs::read(self.path(name)).unwrap();
+    /// The header and the data of a .npy file of version 1.
+    fn numpy_file(&self, name: &str) -> (String, Vec<u8>) {
+        let mut bytes = std::fs::read(self.path(name)).unwrap();
         let start = 10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]]));
-        assert!(String::from_utf8_lossy(&bytes[..start]).contains("'<f8'"));
-        bytes[start..].as_chunks().0.iter().map(|value| f64::from_le_bytes(*value)).collect()
+        let data = bytes.split_off(start);
+        (String::from_utf8_lossy(&bytes).into_owned(), data)
+    }
+
+    /// The values in a little-endian f64 .npy file.
+    pub fn array(&self, name: &str) -> Vec<f64> {
+        let (header, data) = self.numpy_file(name);
+        assert!(header.contains("'<f8'"));
+        data.as_chunks().0.iter().map(|value| f64::from_le_bytes(*value)).collect()
+    }
+
+    /// The values in a little-endian int64 .npy file.
+    pub fn indices(&self, name: &str) -> Vec<usize> {
+        let (header, data) = self.numpy_file(name);
+        assert!(header.contains("'<i8'"));
+        data.as_chunks().0.iter().map(|value| i64::from_le_bytes(*value).try_into().unwrap()).collect()
+    }
+
+    /// The shape of a .npy file.
+    pub fn shape(&self, name: &str) -> Vec<usize> {
+        let (header, _) = self.numpy_file(name);
+        let (_, after) = header.split_once("'shape': (").unwrap();
+        let (sizes, _) = after.split_once(')').unwrap();
+        sizes.split(',').filter_map(|size| size.trim().parse().ok()).collect()
     }
 
     /// Copies the files of a folder under cases/ into the sandbox.

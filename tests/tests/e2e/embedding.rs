@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use fidelift::{
-    Choice, Errors, Manifest, Model, Observer, Outcome, Predictor, Registry, Report, Settings, Side, Stage,
+    Choice, Errors, FineErrors, Manifest, Model, Observer, Outcome, Predictor, Registry, Report, Settings, Side, Stage,
 };
 use fidelift_plugin::{ErrorKind, Factory, Kind, Mesh, Result, SeriesView};
-use fidelift_tests::{Sandbox, built, columns, deviation, root};
+use fidelift_tests::{FineMesh, Sandbox, built, columns, deviation, root};
 
 fn settings(sandbox: &Sandbox) -> Settings {
     let mut registry = Registry::default();
@@ -95,6 +95,29 @@ fn threads_share_a_model_that_outlives_its_settings_and_agrees_with_the_command(
     }
 }
 
+#[test]
+fn an_outcome_gives_the_lifted_states_and_their_errors() {
+    let sandbox = Sandbox::default();
+    let settings = settings(&sandbox);
+    let outcome = fidelift::run(&bar(), &settings).unwrap();
+    outcome.write(&sandbox.path("out")).unwrap();
+    let mesh = FineMesh::read(&sandbox, "out");
+    let nodes: Vec<Vec<f64>> = outcome.fine_mesh().unwrap().points.iter().map(|point| vec![point[0]]).collect();
+    assert_eq!(nodes, mesh.nodes);
+    let lifted: Vec<f64> = (0..=8).flat_map(|step| outcome.lifted(step).unwrap()).collect();
+    assert!(deviation(&lifted, &sandbox.lifted("out")) < 1e-14);
+    assert_eq!(outcome.lifted(9), None);
+
+    fidelift::solve(&bar(), &settings, Side::High, &sandbox.path("truth")).unwrap();
+    let error = mesh.fine_error(&lifted, &sandbox.array("truth/arrays/state.npy"));
+    let FineErrors { low, corrected, .. } = outcome.report().errors.fine;
+    assert!((corrected.unwrap() / error - 1.0).abs() < 1e-9 && low > corrected, "{error}: {corrected:?}");
+
+    let released = Model::open(&root().join("tests/fixtures/models/memory.fidelift"), &settings).unwrap();
+    let outcome = released.predict(&released.manifest()).unwrap();
+    assert!(outcome.fine_mesh().is_none() && outcome.lifted(0).is_none());
+}
+
 /// Notes each stage, and cancels after so many updates.
 struct Recorder {
     labels: Mutex<Vec<String>>,
@@ -141,15 +164,18 @@ fn progress_is_reported_and_every_stage_can_be_cancelled() {
         "4 coarse training runs",
         "4 fine training runs",
         "solving high (21 nodes)",
+        "compressing the fine detail",
         "training",
+        "scoring on the fine mesh",
     ];
     assert_eq!(labels, stages);
     for limit in (1..updates).step_by(7).chain([updates]) {
         let (error, _, done) = run("model={}", limit);
         assert_eq!((error, done), (Some(ErrorKind::Cancelled), limit));
     }
-    // Ten fidelities of nine states come before the epochs.
-    assert_eq!(run("model.plugin=lstm", 93).0, Some(ErrorKind::Cancelled));
+    // Ten fidelities of nine states come before the epochs, and so does the detail of four runs.
+    let (error, labels, _) = run("model.plugin=lstm", 97);
+    assert_eq!((error, labels.last().unwrap().as_str()), (Some(ErrorKind::Cancelled), "training"));
 }
 
 #[test]

@@ -38,11 +38,12 @@ fn the_readme_works() {
     assert!(sandbox.path("out/chip/report.html").exists());
 
     // All of `make run` but the build, which is done.
-    let (from, manifest) = (root().join("Makefile"), "CASE=chip/case.toml");
+    let from = root().join("Makefile");
     std::fs::create_dir(sandbox.path("target")).unwrap();
     std::os::unix::fs::symlink(built(), sandbox.path("target/release")).unwrap();
-    let output = sandbox.command("make").arg("-f").arg(from).args(["-o", "build", "run", manifest]).output().unwrap();
-    assert!(output.status.success() && String::from_utf8_lossy(&output.stdout).contains("corrected error"));
+    let output = sandbox.command("make").arg("-f").arg(from).args(["-o", "build", "run"]).output().unwrap();
+    assert!(output.status.success() && String::from_utf8_lossy(&output.stdout).contains("fine error"));
+    assert!(sandbox.path("out/hot-sink-family/report.html").exists());
 }
 
 fn pages(folder: PathBuf) -> Vec<PathBuf> {

@@ -55,9 +55,9 @@ fn check_fields(browser: &mut Browser, dimension: usize) {
     browser.open(&sandbox.path("out/report.html"));
     assert_eq!(browser.eval("document.querySelector('h1').textContent"), HOSTILE);
     assert_eq!(browser.eval("document.images.length"), 0);
-    // Σ 2t / Σ (1 + 3t) over the 21 steps is a half.
+    // The coarse state misses by 2t, of a change of 3t.
     let verdict = browser.eval("document.getElementById('verdict').textContent");
-    assert!(verdict.as_str().unwrap().starts_with("The coarse model is off by 50.0\u{a0}%"), "{verdict}");
+    assert!(verdict.as_str().unwrap().starts_with("The coarse model is off by 66.7\u{a0}%"), "{verdict}");
 
     let (early, late) = (set(browser, "time", "value = 2"), set(browser, "time", "value = 15"));
     assert!(early[0] != late[0] && early[1] != late[1], "the slider changes the pictures");
@@ -72,7 +72,7 @@ fn check_fields(browser: &mut Browser, dimension: usize) {
     assert_eq!(browser.complaints(), [] as [&Value; 0]);
 
     let figures: Vec<_> = sandbox.path("out/figures").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
-    assert_eq!(figures.len(), 3);
+    assert_eq!(figures.len(), 4);
     for figure in figures {
         browser.open(&figure);
         assert_eq!(browser.eval("document.querySelector('parsererror, img') === null"), true);

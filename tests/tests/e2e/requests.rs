@@ -115,8 +115,8 @@ fn compare_ranks_the_methods_and_plan_extends_a_list() {
     let (sandbox, case) = (Sandbox::default(), case("heat-sink"));
     let report = sandbox.succeed(&["compare", &case], &["model.stages=[{epochs=2,rate=1e-3}]"]);
     let rows = report["comparison"].as_array().unwrap();
-    let errors: Vec<f64> = rows.iter().map(|row| row["errors"]["discrepancy"].as_f64().unwrap()).collect();
-    assert!(errors.is_sorted() && errors[0] == report["errors"]["discrepancy"]);
+    let errors: Vec<f64> = rows.iter().map(|row| row["errors"]["fine"]["corrected"].as_f64().unwrap()).collect();
+    assert!(errors.is_sorted() && rows[0]["errors"] == report["errors"]);
     for upsampler in ["gaussian", "none"] {
         assert!(rows.iter().any(|row| row["model"]["plugin"] == "lstm" && row["upsampler"]["plugin"] == upsampler));
     }

@@ -3,6 +3,7 @@
 mod damage;
 mod dialects;
 mod faults;
+mod lifted;
 mod public;
 mod results;
 mod sensors;
