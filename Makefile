@@ -1,4 +1,4 @@
-CASE ?= cases/heat-sink/case.toml
+CASE ?= cases/heat-sink/nonlinear-family.toml
 PREFIX ?= $(HOME)/.local
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/fidelift
 
@@ -36,8 +36,9 @@ test: build lint
 bench: build
 	python3 tests/bench/speed.py $(ONLY)
 
-tables: build
-	python3 tests/bench/tables.py
+# Measures the tables of errors in README.md and docs/, and rewrites them. ONLY names some of them, or is `quick`.
+tables: build $(TOOLS)/ready
+	"$(TOOLS)/bin/python" tests/bench/tables.py $(ONLY)
 
 install: build
 	python3 scripts/install.py install "$(DESTDIR)$(PREFIX)"

@@ -14,6 +14,8 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[2]
 CASES = ROOT / "cases"
 BENCHMARKS = ("heat-sink", "quadrupole", "cavity")
+# The Python that Debian's FEniCSx is installed for.
+DEBIAN_PYTHON = "/usr/bin/python3"
 
 
 @dataclass

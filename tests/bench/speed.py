@@ -13,12 +13,11 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from harness import BENCHMARKS, CASES, ROOT, Timed, fidelift, percent, table, timed
+from harness import BENCHMARKS, CASES, DEBIAN_PYTHON, ROOT, Timed, fidelift, percent, table, timed
 
 PEERS = ROOT / "tests/bench/peers"
 QUADRUPOLE = CASES / "paper/quadrupole.toml"
 DEFAULTS = ["upsampler={}", "model={}"]
-DEBIAN_PYTHON = "/usr/bin/python3"
 DEBIAN_PACKAGES = ["python3-dolfinx", "python3-meshio", "libopenblas0-pthread"]
 
 
@@ -112,6 +111,7 @@ def predict(work: Path) -> None:
         f"{high.seconds / predicted.seconds:.0f} times faster than the fine one. "
         f"Training has paid off after {math.ceil(training.seconds / (high.seconds - predicted.seconds))} predictions."
     )
+    print(f"The model file has {(model / 'model.fidelift').stat().st_size / 1e6:.0f} MB.")
 
 
 def parts(work: Path) -> None:
@@ -131,7 +131,8 @@ def scale(work: Path) -> None:
         report = run.report
         runs = len(report["training"]["runs"]) if report["training"] else 1
         sizes = f"{report['nodes']['low']:,} / {report['nodes']['high']:,}"
-        return [label, sizes, f"{report['steps']:,}", str(runs), *cost(run), percent(report["errors"]["corrected"])]
+        error = percent(report["errors"]["fine"]["corrected"])
+        return [label, sizes, f"{report['steps']:,}", str(runs), *cost(run), error]
 
     family, block = CASES / "cavity/family.toml", CASES / "block/case.toml"
     rows = [
@@ -148,7 +149,7 @@ def scale(work: Path) -> None:
             ["high.geometry.size=0.00038", "time.steps=12", "high.snapshots.every=2"],
         ),
     ]
-    table("Ten times the size", ["", "Nodes", "Steps", "Runs", "Seconds", "MB", "Corrected error, %"], rows)
+    table("Ten times the size", ["", "Nodes", "Steps", "Runs", "Seconds", "MB", "Fine error, %"], rows)
 
 
 PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in (solve, lstm, predict, parts, scale)}

@@ -1,32 +1,228 @@
-"""Reproduce the paper's three tables on the problems at its sizes, beside its own figures."""
+"""Measure the tables of errors in README.md and docs/, and rewrite them in place.
 
+    python3 tests/bench/tables.py [quick | NAME ...]
+
+To add a table, write a function that gives its header and rows, and list it in QUICK or SLOW. Then put the markers of
+pages.py, with the function's name, into a page. The README's table is renewed from the others each time.
+"""
+
+import csv
+import shutil
+import sys
 import tempfile
+import tomllib
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
+from statistics import mean
+from typing import Any
 
-from harness import BENCHMARKS, CASES, fidelift, percent, table
+from harness import BENCHMARKS, CASES, DEBIAN_PYTHON, fidelift, timed
+from pages import Table, figure, page_with, read, rewrite
 
-# In percent: the coarse model's error, and the discrepancy error without and with upsampling.
-PUBLISHED = {"heat-sink": (2.73, 8.19, 0.270), "quadrupole": (39.85, 8.19, 1.538), "cavity": (27.53, 14.8, 0.200)}
+SCRATCH = tempfile.TemporaryDirectory()
+WORK = Path(SCRATCH.name)
+
+AUTOMATIC = ("upsampler={}", "model={}")
+FIGURES_ONLY = ("output.lift=false", "output.fields=false", "probes={}")
+ONE_RUN = ("drum", "laser", "quadrupole", "busbar", "thermostat", "heat-sink", "cavity")
+FAMILIES = ("cavity/family.toml", "heat-sink/nonlinear-family.toml", "heat-sink/family.toml", "quadrupole/family.toml")
+# Each design's place in the range of each of a family's parameters, in eighths.
+DESIGNS = ((1, 3, 5), (3, 7, 1), (5, 1, 7), (7, 5, 3))
+SPIRAL_DESIGNS = (0.875, 1.375)
+
+# The peers' errors are quoted, in percent. docs/accuracy.md says under "The peers" how each was obtained.
+FAMILY_PEERS = {
+    "cavity/family.toml": "1.6, opinf",
+    "heat-sink/nonlinear-family.toml": "0.084, opinf",
+    "heat-sink/family.toml": "1.1, radial basis",
+    "quadrupole/family.toml": "6.3, radial basis",
+}
+SPIRAL_PEERS = {40: "8.2, the authors' weights on our data", 80: "22, the authors' weights on our data"}
+# Discrepancy errors on BENCHMARKS: from `make bench ONLY=lstm`, and from the paper of von Tresckow et al.
+FLAX = ("0.21", "0.73", "0.78")
+PAPER = ("0.270", "1.538", "0.200")
 
 
-def reproduce(name: str, work: Path) -> None:
-    def errors(*sets: str) -> dict[str, float]:
-        run = fidelift("run", CASES / f"paper/{name}.toml", "--out", work / "out", "--cache", work / "cache", sets=sets)
-        return dict(run.report["errors"])
+def command(name: str, case: str, out: Path, sets: tuple[str, ...], *flags: str) -> Any:
+    """A command's report. One thread gives the same figures on any number of cores."""
+    return fidelift(
+        name, CASES / case, "--out", out, "--cache", WORK / "cache", "--threads=1", *flags, sets=sets
+    ).report
 
-    recipe, ablated, defaults = errors(), errors("upsampler.plugin=none"), errors("upsampler={}", "model={}")
-    coarse, without, with_upsampling = (f"{figure:g}" for figure in PUBLISHED[name])
-    rows = [
-        ["The coarse model", coarse, percent(recipe["low"])],
-        ["Discrepancy, LSTM without upsampling", without, percent(ablated["discrepancy"])],
-        ["Discrepancy, LSTM with upsampling", with_upsampling, percent(recipe["discrepancy"])],
-        ["Discrepancy, linear interpolation", "", percent(recipe["interpolation"])],
-        ["Discrepancy, fidelift's defaults", "", percent(defaults["discrepancy"])],
+
+@cache
+def run(case: str, *sets: str) -> Any:
+    """The report of a run, which all tables share."""
+    return command("run", case, WORK / "out", (*sets, *FIGURES_ONLY))
+
+
+def at_designs(family: str, *sets: str) -> list[Any]:
+    """The `errors` of each of DESIGNS."""
+    ranges = tomllib.loads((CASES / family).read_text())["training"]["ranges"]
+    errors = []
+    for eighths in DESIGNS:
+        design = []
+        for (name, (low, high)), eighth in zip(ranges.items(), eighths, strict=True):
+            design.append(f"parameters.{name}={low + (high - low) * eighth / 8}")
+        errors.append(run(family, *design, *sets)["errors"])
+    return errors
+
+
+def fine_figures(errors: list[Any]) -> list[str]:
+    """The mean fine error before and after correcting."""
+    return [figure(mean(each["fine"][key] for each in errors)) for key in ("low", "corrected")]
+
+
+def coarse_figures(report: Any) -> list[str]:
+    return [figure(report["errors"][key]) for key in ("low", "corrected", "discrepancy")]
+
+
+@cache
+def spiral_run(mu: float) -> list[tuple[float, float, float]]:
+    """For each state: its time, and the relative error of the coarse and of the lifted state."""
+    data = WORK / "spiral"
+    if not data.exists():
+        timed([sys.executable, CASES / "spiral/generate.py", data])
+    files = [f"{side}.results={data}/test-{mu}-{side}.xdmf" for side in ("low", "high")]
+    out = WORK / "out"
+    command("run", str(data), out, (f"parameters.mu={mu}", *files, *FIGURES_ONLY))
+    norms, errors = (csv.DictReader((out / name).read_text().splitlines()) for name in ("norms.csv", "errors.csv"))
+    states = []
+    for norm, error in zip(norms, errors, strict=True):
+        size = float(norm["high"])
+        states.append((float(norm["time"]), float(error["fine.low"]) / size, float(error["fine.corrected"]) / size))
+    return states
+
+
+def spiral_figures(end: int) -> list[str]:
+    states = [state for mu in SPIRAL_DESIGNS for state in spiral_run(mu) if round(state[0], 6) <= end]
+    return [figure(mean(state[column] for state in states)) for column in (1, 2)]
+
+
+def headline() -> Table:
+    """It repeats rows of the other tables as they stand in the manual, and measures nothing."""
+
+    def row(problem: str, source: str, cells: dict[str, str]) -> list[str]:
+        return [problem, source, cells["Coarse"], cells["Corrected"], cells.get("Best peer", "")]
+
+    def single(problem: str, name: str) -> list[str]:
+        cells = read("one_run")[name]
+        snapshots, steps = cells["Snapshots / steps"].split(" / ")
+        return row(problem, f"{snapshots} of its own {steps} steps", cells)
+
+    spans = read("spiral")
+    manifests = read("families")
+    return [
+        ["Problem", "Learned from", "Coarse", "Corrected", "Best peer"],
+        row("A spiral wave, twice as long as in training", "10 other designs", spans["To t = 80"]),
+        row("A spiral wave, as long as in training", "10 other designs", spans["To t = 40"]),
+        row("A cavity with a moving source", "12 other designs", manifests["cavity/family.toml"]),
+        row("A nonlinear heat sink", "12 other designs", manifests["heat-sink/nonlinear-family.toml"]),
+        single("An undamped drum", "drum"),
+        single("A magnet whose fine model has another current", "quadrupole"),
     ]
-    table(name, ["Error, %", "The paper", "Here"], rows)
+
+
+def spiral() -> Table:
+    rows = [[f"To t = {end}", *spiral_figures(end), SPIRAL_PEERS[end]] for end in (80, 40)]
+    return [["States", "Coarse", "Corrected", "Best peer"], *rows]
+
+
+def families() -> Table:
+    rows = [["Manifest", "Coarse", "Corrected", "Worst design", "Best peer"]]
+    for name in FAMILIES:
+        errors = at_designs(name)
+        worst = max(each["fine"]["corrected"] for each in errors)
+        rows.append([f"`{name}`", *fine_figures(errors), figure(worst), FAMILY_PEERS[name]])
+    return rows
+
+
+def one_run() -> Table:
+    rows = [["Case", "Snapshots / steps", "Coarse", "Corrected", "Linear interpolation", "Chosen method"]]
+    for name in ONE_RUN:
+        report = run(name, *AUTOMATIC)
+        linear = run(name, "upsampler.plugin=linear", "model.plugin=interpolation")["errors"]["fine"]["corrected"]
+        model, upsampler = (report["plugins"][kind]["name"] for kind in ("model", "upsampler"))
+        method = upsampler if model == "interpolation" else model
+        sizes = f"{len(report['snapshots'])} / {report['steps']}"
+        rows.append([f"`{name}`", sizes, *fine_figures([report["errors"]]), figure(linear), f"`{method}`"])
+    return rows
+
+
+def planned() -> Table:
+    rows = [["Case", "Snapshots", "Evenly spaced", "Planned", "Coarse error", "Corrected error", "Discrepancy error"]]
+    for name, count in ("quadrupole", 31), ("heat-sink", 10), ("cavity", 21):
+        report = run(name, *AUTOMATIC, f"high.snapshots={{plan={count}}}")
+        even_steps = [round(index * report["steps"] / (count - 1)) for index in range(count)]
+        even = run(name, *AUTOMATIC, f"high.snapshots={even_steps}")
+        fine = [figure(each["errors"]["fine"]["corrected"]) for each in (even, report)]
+        rows.append([f"`{name}`", str(count), *fine, *coarse_figures(report)])
+    return rows
+
+
+def coarse_mesh() -> Table:
+    rows = [[f"`{name}`", *coarse_figures(run(name, *AUTOMATIC))] for name in FAMILIES + ONE_RUN]
+    return [["Case", "Coarse error", "Corrected error", "Discrepancy error"], *rows]
+
+
+def fenicsx() -> Table:
+    folder = shutil.copytree(CASES / "fenicsx", WORK / "fenicsx")
+    timed([DEBIAN_PYTHON, folder / "solve.py"])
+    snapshots = f"high.snapshots={run(str(folder))['snapshots']}"
+    errors = run(str(folder), f"high.results={folder}/fine-every-step.xdmf", snapshots)["errors"]
+    return [["Fine error in percent", "Coarse", "Corrected"], ["Over all 61 states", *fine_figures([errors])]]
+
+
+def network() -> Table:
+    def row(label: str, *sets: str) -> list[str]:
+        return [label, *(figure(run(name, *sets)["errors"]["discrepancy"]) for name in BENCHMARKS)]
+
+    return [
+        ["Upsampler", *BENCHMARKS],
+        row("`none`", "upsampler.plugin=none"),
+        row("`gaussian`, the paper's recipe"),
+        row("`gaussian-process`", "upsampler.plugin=gaussian-process"),
+        ["The same recipe in Flax, from `make bench`", *FLAX],
+        ["The paper's figure, on its own problem", *PAPER],
+    ]
+
+
+def paper_size() -> Table:
+    report = run("paper/quadrupole.toml")
+    nodes = f"{report['nodes']['low']:,} / {report['nodes']['high']:,}"
+    row = ["`paper/quadrupole.toml`", nodes, figure(report["errors"]["discrepancy"])]
+    return [["Manifest", "Coarse / fine nodes", "The paper's recipe"], row]
+
+
+def network_on_families() -> Table:
+    stages = "[{epochs=200,rate=3e-3},{epochs=100,rate=3e-4}]"
+    model = f'model={{plugin="lstm",basis=24,hidden=48,window=4,batch=32,stages={stages}}}'
+    rows = [["Manifest", "Coarse error", "Corrected error"]]
+    for name in FAMILIES:
+        errors = at_designs(name, model)
+        rows.append([f"`{name}`", *(figure(mean(each[key] for each in errors)) for key in ("low", "corrected"))])
+    return rows
+
+
+QUICK: list[Callable[[], Table]] = [one_run, planned, coarse_mesh, families]
+# The spiral takes a minute, the next needs FEniCSx, and the others train the LSTM.
+SLOW: list[Callable[[], Table]] = [spiral, fenicsx, network, paper_size, network_on_families]
+
+
+def main(names: list[str]) -> None:
+    tables = {table.__name__: table for table in QUICK + SLOW}
+    if names == ["quick"]:
+        names = [table.__name__ for table in QUICK]
+    for name in names or tables:
+        if name not in tables:
+            sys.exit(f"there is no table {name}: name some of {', '.join(tables)}; or quick alone")
+        page_with(name)
+    with SCRATCH:
+        for name in names or tables:
+            rewrite(name, tables[name]())
+    rewrite("headline", headline())
 
 
 if __name__ == "__main__":
-    for benchmark in BENCHMARKS:
-        with tempfile.TemporaryDirectory() as folder:
-            reproduce(benchmark, Path(folder))
+    main(sys.argv[1:])
