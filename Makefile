@@ -7,7 +7,7 @@ WITH_LIBTORCH := LIBTORCH="$$(python3 scripts/libtorch.py)" && export LIBTORCH &
 EVERYTHING := --release --locked --workspace
 TOOLS := $(CACHE)/tools-$(shell cksum < scripts/requirements.txt | cut -d' ' -f1)
 
-.PHONY: run build lint test bench tables install dist test-install
+.PHONY: run build lint test bench tables calibrate install dist test-install
 
 run: build
 	target/release/fidelift run "$(CASE)"
@@ -32,13 +32,18 @@ test: build lint
 	$(WITH_LIBTORCH) PATH="$(TOOLS)/bin:$$PATH" cargo test $(EVERYTHING) \
 		--config profile.release.package.fidelift.opt-level=0 --config profile.release.package.fidelift-engine.opt-level=0
 
-# ONLY names some of: solve, lstm, predict, parts, scale.
+# ONLY names some of: solve, lstm, predict, parts, scale, trust.
 bench: build
 	python3 tests/bench/speed.py $(ONLY)
 
 # Measures the tables of errors in README.md and docs/, and rewrites them. ONLY names some of them, or is `quick`.
 tables: build $(TOOLS)/ready
 	"$(TOOLS)/bin/python" tests/bench/tables.py $(ONLY)
+
+# Refits the factors of the error estimate on generated problems, and builds with them.
+calibrate: build
+	python3 tests/bench/trust.py calibrate
+	$(MAKE) build
 
 install: build
 	python3 scripts/install.py install "$(DESTDIR)$(PREFIX)"

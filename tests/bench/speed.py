@@ -14,6 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from harness import BENCHMARKS, CASES, DEBIAN_PYTHON, ROOT, Timed, fidelift, percent, table, timed
+from trust import trust as estimate_on_generated_problems
 
 PEERS = ROOT / "tests/bench/peers"
 QUADRUPOLE = CASES / "paper/quadrupole.toml"
@@ -152,7 +153,12 @@ def scale(work: Path) -> None:
     table("Ten times the size", ["", "Nodes", "Steps", "Runs", "Seconds", "MB", "Fine error, %"], rows)
 
 
-PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in (solve, lstm, predict, parts, scale)}
+def trust(_: Path) -> None:
+    header, *rows = estimate_on_generated_problems()
+    table("The error estimate on generated problems", header, rows)
+
+
+PARTS: dict[str, Callable[[Path], None]] = {part.__name__: part for part in (solve, lstm, predict, parts, scale, trust)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

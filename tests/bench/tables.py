@@ -19,6 +19,7 @@ from typing import Any
 
 from harness import BENCHMARKS, CASES, DEBIAN_PYTHON, fidelift, timed
 from pages import Table, figure, page_with, read, rewrite
+from trust import trust
 
 SCRATCH = tempfile.TemporaryDirectory()
 WORK = Path(SCRATCH.name)
@@ -206,8 +207,8 @@ def network_on_families() -> Table:
 
 
 QUICK: list[Callable[[], Table]] = [one_run, planned, coarse_mesh, families]
-# The spiral takes a minute, the next needs FEniCSx, and the others train the LSTM.
-SLOW: list[Callable[[], Table]] = [spiral, fenicsx, network, paper_size, network_on_families]
+# The first two take a minute or two, the next needs FEniCSx, and the others train the LSTM.
+SLOW: list[Callable[[], Table]] = [spiral, trust, fenicsx, network, paper_size, network_on_families]
 
 
 def main(names: list[str]) -> None:

@@ -57,7 +57,9 @@ fn twins(runs: &[Run]) -> Partition {
     const SAMPLE: usize = 40;
     let dimension = runs[0].parameters.len();
     let place = |run: &Run| match dimension {
-        0 => run.low.select(&(1..=STATES).map(|at| at * (run.low.len() - 1) / STATES).collect::<Vec<_>>()).into_values(),
+        0 => {
+            run.low.select(&(1..=STATES).map(|at| at * (run.low.len() - 1) / STATES).collect::<Vec<_>>()).into_values()
+        }
         _ => run.parameters.to_vec(),
     };
     let places: Vec<Vec<f64>> = runs.iter().map(place).collect();

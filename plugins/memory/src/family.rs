@@ -13,6 +13,7 @@ use fidelift_numerics::vector::spaced;
 use fidelift_plugin::{Example, Progress, Result, Run, Series, Summary};
 
 use crate::Goal;
+use crate::far::{Far, LEAST_RIDGE};
 use crate::features::{Modes, Recipe};
 use crate::filter::{Filter, Fitted, Varying};
 use crate::similarity::{Functions, Similarity};
@@ -75,7 +76,12 @@ pub fn train(
     let mut cost = |point: &[f64]| sample.cost(&Settings::at(point, &most_rates)).unwrap_or(f64::MAX);
     let [first, second] =
         Settings::starts(most_rates.len()).map(|mut point| (tuning::descend(&mut point, strides, &mut cost), point));
-    let settings = Settings::at(if second.0 < first.0 { &second.1 } else { &first.1 }, &most_rates);
+    let mut settings = Settings::at(if second.0 < first.0 { &second.1 } else { &first.1 }, &most_rates);
+    // A parameter has one value here if the host tests on its other one. Tuning saw nothing of such a leap.
+    let is_blind = most_rates.iter().any(|rate| rate.is_infinite());
+    if is_blind {
+        settings.ridge = settings.ridge.max(LEAST_RIDGE);
+    }
     progress.report(1, 3, None)?;
 
     let curvature = Some(settings.curvature).filter(|&curvature| curvature > 0.02).unwrap_or(0.0);
@@ -92,7 +98,8 @@ pub fn train(
     let weights: Vec<f64> = examples.iter().flat_map(|example| step_weights(example.snapshots.steps)).collect();
     let mut power = [fixed.unwrap_or(settings.ridge).log10()];
     // Only single runs can be left out here. Where that would flatter, the ridge stays as it was tuned.
-    let is_refined = fixed.is_none() && examples.len() > 2 && folds::is_one_by_one(&folds::partitions(&runs));
+    let is_refined =
+        fixed.is_none() && !is_blind && examples.len() > 2 && folds::is_one_by_one(&folds::partitions(&runs));
     let strides: &[f64] = if is_refined { &[1.0] } else { &[] };
     let mut tried: Vec<(f64, Option<Series>)> = Vec::new();
     tuning::descend(&mut power, strides, &mut |power| {
@@ -116,8 +123,12 @@ pub fn train(
     let spread =
         tuning::calibrate(first.snapshots.steps, misses.view(), &expected, &solver.deviations(ridge, &everywhere));
     let spread = Some((inputs[0].clone(), spread));
-    let (weights, basis) = compress(&solver.weights(ridge), &products, &goal, ridge)?;
-    Ok(Fitted { filter: Filter::new(modes, recipe, Some(varying), weights, basis), held_out, spread, summary })
+    let kept = strong_shapes(&solver.weights(ridge), &products, ridge)?;
+    let weights = |ridge: f64| dense::row_products(solver.weights(ridge).view(), kept.view());
+    let shapes = dense::product(kept.view(), goal.basis.view());
+    let filter = Filter::new(modes, recipe, Some(varying), weights(ridge), shapes);
+    let filter = filter.with_far(|| Far::new(&inputs, weights(ridge.max(LEAST_RIDGE))));
+    Ok(Fitted { filter, held_out, spread, summary })
 }
 
 /// The strongest products of a combination of features with a function of the parameters.
@@ -145,11 +156,10 @@ fn multiply(
     Ok((varying, products))
 }
 
-/// Drops the spatial shapes that are too weak in the fit to matter beside the ridge, for a small model file.
-fn compress(weights: &Series, products: &Series, goal: &Goal, ridge: f64) -> Result<(Series, Series)> {
+/// The spatial shapes that are strong enough in the fit to matter beside the ridge. They keep the model file small.
+fn strong_shapes(weights: &Series, products: &Series, ridge: f64) -> Result<Series> {
     let fit = dense::product(products.view(), weights.view());
-    let kept = dense::leading(fit.view(), ridge.min(1e-5), usize::MAX)?.right;
-    Ok((dense::row_products(weights.view(), kept.view()), dense::product(kept.view(), goal.basis.view())))
+    Ok(dense::leading(fit.view(), ridge.min(1e-5), usize::MAX)?.right)
 }
 
 fn groups(lengths: impl Iterator<Item = usize>) -> Vec<Range<usize>> {

@@ -1,13 +1,10 @@
 //! From a coarse run to its modes, and from those to fading memories.
 
-use fidelift_numerics::vector::extremes;
 use fidelift_numerics::{dense, fading};
 use fidelift_plugin::{Example, Result, Run, Series};
 
 /// The most coarse states that the modes are taken from.
 const SAMPLE: usize = 1500;
-/// The reach of a filter that was saved in format 1.
-pub const UNBOUNDED: [f64; 2] = [f64::MIN, f64::MAX];
 
 pub struct Modes {
     /// The mean of the training runs' initial states. A run that starts elsewhere has modes from step 0.
@@ -18,9 +15,6 @@ pub struct Modes {
     pub strengths: Vec<f64>,
     /// The memories' time constants.
     pub spans: Vec<f64>,
-    /// The least and the greatest value of the leading mode in training. Where it multiplies the others it is held
-    /// within these, so that far from training the filter is a linear one again.
-    pub reach: [f64; 2],
 }
 
 /// Which features a filter reads.
@@ -63,9 +57,7 @@ impl Modes {
             let factor = if moves { 1.0 / (size * strength.sqrt()) } else { 0.0 };
             row.iter_mut().for_each(|value| *value *= factor);
         }
-        let modes = Self { origin, basis, strengths, spans: spans(examples, memories), reach: UNBOUNDED };
-        let leading = |example: &Example| modes.of(&example.run).rows().map(|row| row[0]).collect::<Vec<_>>();
-        Ok(Self { reach: extremes(examples.iter().flat_map(leading)), ..modes })
+        Ok(Self { origin, basis, strengths, spans: spans(examples, memories) })
     }
 
     /// Each mode's departure from the origin, at each step. The first reaches about 1.
@@ -78,6 +70,18 @@ impl Modes {
 
     /// A row for each step that is `wanted`: the inputs, then one memory of them for each span.
     pub fn features(&self, modes: &Series, times: &[f64], recipe: Recipe, wanted: Option<&[usize]>) -> Series {
+        self.features_within([f64::MIN, f64::MAX], modes, times, recipe, wanted)
+    }
+
+    /// The same, with the leading mode held within `reach` where it multiplies the others.
+    pub fn features_within(
+        &self,
+        reach: [f64; 2],
+        modes: &Series,
+        times: &[f64],
+        recipe: Recipe,
+        wanted: Option<&[usize]>,
+    ) -> Series {
         let (count, inputs) = (recipe.modes + 1, recipe.inputs());
         let mut features = Series::zeros(0, self.width(recipe));
         let mut row = vec![0.0; features.width()];
@@ -85,7 +89,7 @@ impl Modes {
             let (now, memories) = row.split_at_mut(inputs);
             now[..recipe.modes].copy_from_slice(&modes[..recipe.modes]);
             now[recipe.modes] = recipe.constant;
-            let multiplier = recipe.curvature * modes[0].max(self.reach[0]).min(self.reach[1]);
+            let multiplier = recipe.curvature * modes[0].max(reach[0]).min(reach[1]);
             (count..inputs).for_each(|at| now[at] = now[at - count] * multiplier);
             let elapsed = times[step] - times[step.saturating_sub(1)];
             fading::advance(memories, now, &self.spans, elapsed);

@@ -3,10 +3,11 @@
 use fidelift_numerics::dense::{self, rows};
 use fidelift_plugin::{Error, Result, Run, Series, SeriesView, Summary, Trained};
 
-use crate::features::{Modes, Recipe, UNBOUNDED};
+use crate::far::Far;
+use crate::features::{Modes, Recipe};
 use crate::similarity::{Functions, Similarity};
 
-/// Format 2 added the reach to the recipe.
+/// Format 2 added the far filter: its reach after the recipe, and its weights as the last matrix.
 const FORMAT: u64 = 2;
 
 pub struct Filter {
@@ -16,6 +17,7 @@ pub struct Filter {
     /// From the features, or in a family their products, to the coefficients of `shapes`.
     weights: Series,
     shapes: Series,
+    far: Option<Far>,
 }
 
 /// How a family's weights depend on the parameters.
@@ -30,7 +32,17 @@ pub struct Varying {
 impl Filter {
     pub fn new(mut modes: Modes, recipe: Recipe, varying: Option<Varying>, weights: Series, shapes: Series) -> Self {
         modes.basis = rows(&modes.basis, &(0..recipe.modes)).owned();
-        Self { modes, recipe, varying, weights, shapes }
+        Self { modes, recipe, varying, weights, shapes, far: None }
+    }
+
+    /// A linear filter needs none.
+    pub fn with_far(self, far: impl FnOnce() -> Far) -> Self {
+        Self { far: (self.recipe.curvature > 0.0).then(far), ..self }
+    }
+
+    fn coefficients(&self, features: &Series, weights: &Series, run: &Run) -> Series {
+        let own = self.varying.as_ref().map(|varying| varying.weights(weights, run.parameters));
+        dense::product(features.view(), own.as_ref().unwrap_or(weights).view())
     }
 
     pub fn restore(saved: &[u8]) -> Result<Self> {
@@ -39,21 +51,22 @@ impl Filter {
     }
 
     fn assemble(mut matrices: Vec<Series>) -> Option<Self> {
+        let far = match *matrices.first()?.values() {
+            [_, _, least, greatest] => Some(Far { reach: [least, greatest], weights: matrices.pop()? }),
+            _ => None,
+        };
         let family = matrices.split_off(matrices.len().min(6));
         let [recipe, spans, origin, basis, weights, shapes] = matrices.try_into().ok()?;
-        let (constant, curvature, reach) = match *recipe.values() {
-            [constant, curvature] => (constant, curvature, UNBOUNDED),
-            [constant, curvature, least, greatest] => (constant, curvature, [least, greatest]),
-            _ => return None,
-        };
+        let [constant, curvature, ..] = *recipe.values() else { return None };
         let recipe = Recipe { modes: basis.len(), constant, curvature };
-        let modes = Modes { origin, basis, strengths: Vec::new(), spans: spans.into_values(), reach };
+        let modes = Modes { origin, basis, strengths: Vec::new(), spans: spans.into_values() };
         let varying = if family.is_empty() { None } else { Some(Varying::assemble(family, modes.width(recipe))?) };
         let whole = recipe.modes > 0
             && (modes.origin.len(), modes.origin.width()) == (1, modes.basis.width())
             && weights.len() == varying.as_ref().map_or(modes.width(recipe), |varying| varying.pairs.len())
-            && weights.width() == shapes.len();
-        whole.then_some(Self { modes, recipe, varying, weights, shapes })
+            && weights.width() == shapes.len()
+            && far.iter().all(|far| (far.weights.len(), far.weights.width()) == (weights.len(), weights.width()));
+        whole.then_some(Self { modes, recipe, varying, weights, shapes, far })
     }
 }
 
@@ -96,15 +109,27 @@ impl Trained for Filter {
         {
             return Err(Error::input("the run has another coarse mesh or other parameters than those of training"));
         }
-        let features = self.modes.features(&self.modes.of(run), run.times, self.recipe, None);
-        let own = self.varying.as_ref().map(|varying| varying.weights(&self.weights, run.parameters));
-        let coefficients = dense::product(features.view(), own.as_ref().unwrap_or(&self.weights).view());
+        let modes = self.modes.of(run);
+        let features = self.modes.features(&modes, run.times, self.recipe, None);
+        let mut coefficients = self.coefficients(&features, &self.weights, run);
+        if let Some(far) = &self.far {
+            let slowest = self.modes.spans.last().copied().unwrap_or(f64::MIN_POSITIVE);
+            let shares = far.shares(&modes, run.times, slowest);
+            if shares.iter().any(|&share| share > 0.0) {
+                let features = self.modes.features_within(far.reach, &modes, run.times, self.recipe, None);
+                let others = self.coefficients(&features, &far.weights, run);
+                for ((row, others), share) in coefficients.rows_mut().zip(others.rows()).zip(shares) {
+                    row.iter_mut().zip(others).for_each(|(own, other)| *own = (1.0 - share) * *own + share * other);
+                }
+            }
+        }
         Ok(dense::product(coefficients.view(), self.shapes.view()))
     }
 
     fn save(&self) -> Result<Vec<u8>> {
         let column = |values: Vec<f64>| Series::new(values, 1);
-        let recipe = column([[self.recipe.constant, self.recipe.curvature], self.modes.reach].concat());
+        let reach = self.far.iter().flat_map(|far| far.reach);
+        let recipe = column([self.recipe.constant, self.recipe.curvature].into_iter().chain(reach).collect());
         let spans = column(self.modes.spans.clone());
         let mut matrices = [&recipe, &spans, &self.modes.origin, &self.modes.basis, &self.weights, &self.shapes]
             .map(Series::view)
@@ -116,6 +141,7 @@ impl Trained for Filter {
             matrices
                 .extend([&kernel, &functions.centres, &functions.projection, combinations, &indices].map(Series::view));
         }
+        matrices.extend(self.far.as_ref().map(|far| far.weights.view()));
         Ok(dense::pack(FORMAT, &matrices))
     }
 
@@ -124,6 +150,7 @@ impl Trained for Filter {
         [&self.modes.basis, &self.weights, &self.shapes]
             .into_iter()
             .chain(combinations)
+            .chain(self.far.iter().map(|far| &far.weights))
             .map(|it| it.values().len() as u64)
             .sum()
     }

@@ -1,6 +1,7 @@
 //! The `memory` model: the discrepancy as a causal filter of the coarse run.
 
 mod family;
+mod far;
 mod features;
 mod filter;
 mod similarity;

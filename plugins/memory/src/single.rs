@@ -5,6 +5,7 @@ use fidelift_numerics::{dense, tuning};
 use fidelift_plugin::{Example, Result, Summary};
 
 use crate::Goal;
+use crate::far::{Far, LEAST_RIDGE};
 use crate::features::{Modes, Recipe};
 use crate::filter::{Filter, Fitted};
 
@@ -40,8 +41,9 @@ pub fn train(example: &Example, modes: Modes, goal: Goal, ridge: Option<f64>) ->
     let held_out = dense::product((&goal.coefficients - &misses).view(), goal.basis.view());
     let deviations = solver.deviations(ridge, &modes.features(&inputs, run.times, recipe, None));
     let misses = dense::product(misses.view(), goal.basis.view());
+    let far = || Far::new(std::slice::from_ref(&inputs), solver.weights(ridge.max(LEAST_RIDGE)));
+    let filter = Filter::new(modes, recipe, None, solver.weights(ridge), goal.basis).with_far(far);
     let spread = (inputs, tuning::calibrate(steps, misses.view(), &expected, &deviations));
-    let filter = Filter::new(modes, recipe, None, solver.weights(ridge), goal.basis);
     let summary = Summary::default().fact("ridge", ridge);
     Ok(Fitted { filter, held_out: Some(held_out), spread: Some(spread), summary })
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fidelift_plugin::{Error, Kind, Result, Shape};
 
-use super::family::{self, Family, Varied};
+use super::family::{self, Family, Tolerance, Varied};
 use super::{Case, Fidelity, High, Manifest, Meshes, Probes, QuantityFields, Sensors, Side};
 use crate::mesh::CachedMesh;
 use crate::registry::{Choice, DEFAULT_CORRECTOR, Method, Registry};
@@ -39,7 +39,11 @@ pub struct Study {
     /// The runs to learn from; none where the target's own reference is all there is.
     pub family: Vec<TrainingRun>,
     pub varied: Vec<Varied>,
+    /// The keys of other things that differ between them, such as a curve.
+    pub listed: Vec<Vec<String>>,
+    pub tolerance: Option<Tolerance>,
     pub method: Method,
+    pub meshes: Meshes,
     /// The mesh that the target is lifted to. There is none with measurements.
     pub fine_mesh: Option<Arc<CachedMesh>>,
 }
@@ -55,20 +59,18 @@ impl Study {
             model: target.choice(Kind::Model)?,
             corrector: target.choice(Kind::Corrector)?.unwrap_or_else(|| Choice::named(DEFAULT_CORRECTOR)),
         };
-        let Family { runs, varied } = match &target.tables.training {
+        let Family { runs, varied, listed, tolerance } = match &target.tables.training {
             Some(training) => Family::new(manifest, training, seed)?,
             None => Family::default(),
         };
         family::values(manifest, &varied)?;
         target.validation_limit()?;
 
-        let mut study = Self { target, reference, family: Vec::new(), varied, method, fine_mesh: None };
+        let mut study =
+            Self { target, reference, family: Vec::new(), varied, listed, tolerance, method, meshes, fine_mesh: None };
         study.check_output_requests()?;
-        for (index, run) in runs.iter().enumerate() {
-            let in_run = |error: Error| error.context(format!("training run {}", index + 1));
-            let run = TrainingRun::load(run, registry, &meshes).map_err(in_run)?;
-            study.check_same_mesh(&run.case).map_err(in_run)?;
-            study.family.push(run);
+        for run in &runs {
+            study.load_run(run, registry)?;
         }
         if study.fine_meshes_differ() {
             study.family.iter_mut().for_each(|run| run.high.may_learn_probes = true);
@@ -81,6 +83,26 @@ impl Study {
         study.check_probes_and_quantities(registry)?;
         study.check_memory()?;
         Ok(study)
+    }
+
+    fn load_run(&mut self, manifest: &Manifest, registry: &Registry) -> Result<()> {
+        let in_run = |error: Error| error.context(format!("training run {}", self.family.len() + 1));
+        let run = TrainingRun::load(manifest, registry, &self.meshes).map_err(in_run)?;
+        self.check_same_mesh(&run.case).map_err(in_run)?;
+        self.family.push(run);
+        Ok(())
+    }
+
+    /// Adds a run to a family that is loaded.
+    pub fn add_run(&mut self, manifest: &Manifest, registry: &Registry) -> Result<()> {
+        self.load_run(manifest, registry)?;
+        let last = self.family.len() - 1;
+        self.family[last].high.may_learn_probes = self.family[0].high.may_learn_probes;
+        let values = family::values(manifest, &self.varied)?;
+        for (Varied { range, .. }, value) in self.varied.iter_mut().zip(values) {
+            *range = [range[0].min(value), range[1].max(value)];
+        }
+        Ok(())
     }
 
     /// The target's fine side, if it has one.

@@ -7,7 +7,7 @@ use fidelift_numerics::vector::mean;
 use fidelift_plugin::{Coverage, Kind, Result, Summary};
 use serde_json::{Map, Value};
 
-use super::report::{BySide, Compared, FORMAT, ModelSize, PluginUse, Report, Seconds, Training};
+use super::report::{BySide, Compared, FORMAT, ModelSize, PluginUse, Report, Round, Seconds, Training};
 use super::scored::Scores;
 use crate::case::{Case, Fidelity, High, Side};
 use crate::learn::{Assessment, sensors};
@@ -87,8 +87,12 @@ impl SimulationFacts {
         self.coverage = Some(run.coverage);
         self.fine_run_seconds.extend(run.solver_seconds);
         if run.has_changing_mesh {
-            self.remarks
-                .note("the fine mesh changes in time: lifted and the fine error are on that of the first state");
+            let remark = "the fine mesh changes in time: lifted and the fine error are on that of the first state";
+            if high.fidelity.mesh().node_count() < case.low.mesh().node_count() {
+                self.remarks.warn(format!("{remark}, which is coarser than the coarse mesh; rely on corrected"));
+            } else {
+                self.remarks.note(remark);
+            }
         }
         self.remarks.extend(case.low.remarks());
         self.add_fidelity("physics_high", &high.fidelity, &run.summary);
@@ -100,6 +104,12 @@ impl SimulationFacts {
     pub fn add_fine_seconds(&mut self, solving: f64, projecting: f64) {
         *self.seconds.side_mut(Side::High).get_or_insert(0.0) += solving;
         *self.projection_seconds.get_or_insert(0.0) += projecting;
+    }
+
+    pub fn add_rounds(&mut self, tolerance: f64, rounds: Vec<Round>) {
+        let training = self.training.get_or_insert_default();
+        training.tolerance = Some(tolerance);
+        training.rounds = rounds;
     }
 
     pub fn mean_fine_run_seconds(&self) -> Option<f64> {

@@ -72,8 +72,8 @@ impl Fields {
 /// What the fields on the fine mesh are formed from, beside those on the coarse one.
 pub struct FineFields {
     pub lift: Arc<Lift>,
-    /// At each step, the norm of the error that is expected of the detail.
-    pub detail_errors: Vec<f64>,
+    /// At each step, the norm of the detail's spread.
+    pub detail_spreads: Vec<f64>,
     /// The fine run at the steps where it is known.
     pub high: Option<FineStates>,
 }
@@ -97,9 +97,9 @@ impl FineFields {
         let coarse_low = coarse.low.select(steps);
         let low = wanted(lift.interpolation().apply(coarse_low.view()));
         let corrected = wanted(lift.states(coarse.corrected.select(steps).view(), coarse_low.view()));
-        let detail_errors: Vec<f64> = steps.iter().map(|&step| self.detail_errors[step]).collect();
+        let detail_spreads: Vec<f64> = steps.iter().map(|&step| self.detail_spreads[step]).collect();
         let spread =
-            coarse.spread.as_ref().map(|it| wanted(FineSpread::new(&lift).of(&it.select(steps), &detail_errors)));
+            coarse.spread.as_ref().map(|it| wanted(FineSpread::new(&lift).of(&it.select(steps), &detail_spreads)));
 
         let (known_steps, known_rows) = coarse.known_among(steps);
         let mut high = None;
@@ -136,9 +136,9 @@ impl<'a> FineSpread<'a> {
     }
 
     /// From the spread of some corrected states, and the norm of the detail's error at each.
-    pub fn of(&self, spread: &Series, detail_errors: &[f64]) -> Series {
+    pub fn of(&self, spread: &Series, detail_spreads: &[f64]) -> Series {
         let mut fine = self.lift.interpolation().apply(spread.view());
-        for (row, norm) in fine.rows_mut().zip(detail_errors) {
+        for (row, norm) in fine.rows_mut().zip(detail_spreads) {
             for (value, variance) in row.iter_mut().zip(&self.variances) {
                 *value = (*value * *value + norm * norm * variance).sqrt();
             }

@@ -26,8 +26,8 @@ pub struct Lifting<'a> {
     pub low: &'a Series,
     pub corrected: &'a Series,
     pub spread: Option<&'a Series>,
-    /// At each row, the norm of the error that is expected of the detail.
-    pub detail_errors: &'a [f64],
+    /// At each row, the norm of the detail's spread.
+    pub detail_spreads: &'a [f64],
 }
 
 /// The norms have a value at each row where the fine state is known.
@@ -113,7 +113,7 @@ impl Lifting<'_> {
 
             let mut band = BandCount::default();
             if let Some(coarse) = self.spread.filter(|_| unseen.binary_search(&row).is_ok()) {
-                let spread = spread.of(&coarse.select(&[row]), &self.detail_errors[row..=row]);
+                let spread = spread.of(&coarse.select(&[row]), &self.detail_spreads[row..=row]);
                 band = BandCount::of(lifted, spread.values(), high, STORED_TO * largest_magnitude(high));
             }
             states.push(OfState { change, low, corrected, peak, band });

@@ -40,13 +40,13 @@ impl Outcome {
         quantities: QuantityFields,
     ) -> Self {
         let timeline = &case.timeline;
-        let ScoredRun { low, corrected, learned, spread, lift, detail_errors, truth, mut curves, scores } = run;
+        let ScoredRun { low, corrected, learned, spread, lift, detail_spreads, truth, mut curves, scores } = run;
         curves.keep_rows(&timeline.steps);
         let (known_steps, known_rows) = if truth.is_some() { known_steps(timeline) } else { Default::default() };
         let fine_run = truth.map(|truth| truth.fine).filter(|_| !known_rows.is_empty());
         let fine = lift.map(|lift| FineFields {
             lift,
-            detail_errors: timeline.steps.iter().map(|&row| detail_errors[row]).collect(),
+            detail_spreads: timeline.steps.iter().map(|&row| detail_spreads[row]).collect(),
             high: fine_run.map(|run| run.states_at(&known_rows)),
         });
         let fields = Fields {

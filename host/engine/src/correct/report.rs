@@ -217,6 +217,18 @@ pub struct Training {
     /// How many fine runs were solved, and how many came from the cache.
     pub solved: usize,
     pub cached: usize,
+    /// The manifest's `training.tolerance`, and each training on the way to it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tolerance: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub rounds: Vec<Round>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Round {
+    pub runs: usize,
+    /// The fine error, estimated over the ranges.
+    pub estimated: f64,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -286,6 +298,8 @@ impl ProbeFigures {
 pub struct ProbeMiss {
     pub low: Option<f64>,
     pub corrected: Option<f64>,
+    /// Whether `corrected` is estimated, since training saw every fine state that is known.
+    pub estimated: bool,
 }
 
 impl Report {

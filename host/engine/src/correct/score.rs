@@ -6,6 +6,9 @@ use fidelift_plugin::{Gram, Series};
 
 use super::curves::Curve;
 
+/// The half width of the 95 % band, in spreads.
+pub const BAND: f64 = 1.96;
+
 pub fn norms(gram: Gram, series: &Series) -> Curve {
     series.rows().map(|state| Some(gram.norm(state))).collect()
 }
@@ -61,7 +64,7 @@ impl BandCount {
             let miss = (value - truth).abs();
             if *spread > 0.0 || miss > rounding.max(1e-14 * truth.abs()) {
                 count.all += 1;
-                count.inside += usize::from(miss <= 1.96 * spread);
+                count.inside += usize::from(miss <= BAND * spread);
             }
         }
         count

@@ -9,13 +9,14 @@ use fidelift_plugin::{Gram, Result, Series};
 use super::curves::{Curves, Norms};
 use super::fine_score::Lifting;
 use super::probes::{self, CorrectedRun, ProbeReader};
-use super::report::{Errors, ProbeSummary, Split, Validation};
+use super::report::{Errors, FineErrors, ProbeSummary, Split, Validation};
 use super::score;
 use crate::case::Case;
 use crate::learn::detail::Lift;
 use crate::learn::{Correction, Sample};
 use crate::simulate::Simulator;
 use crate::simulate::fine::FineRun;
+use crate::support::number::short;
 use crate::support::progress::Tracker;
 use crate::support::remarks::Remarks;
 
@@ -54,9 +55,9 @@ pub struct ScoredRun<'a> {
     /// Corrected − low.
     pub learned: Series,
     pub spread: Option<Series>,
-    /// The way to the fine mesh, and at each row the norm of the error that is expected of the detail.
+    /// The way to the fine mesh, and at each row the norm of the detail's spread.
     pub lift: Option<Arc<Lift>>,
-    pub detail_errors: Vec<f64>,
+    pub detail_spreads: Vec<f64>,
     pub truth: Option<Truth<'a>>,
     pub curves: Curves,
     pub scores: Scores,
@@ -73,7 +74,11 @@ impl<'a> ScoredRun<'a> {
         truth: Option<Truth<'a>>,
     ) -> Result<Self> {
         let gram = case.low.cached_mesh.gram();
-        let Correction { corrected, spread, estimated, widening, warnings } = correction;
+        let fine = FineErrors {
+            estimated: correction.fine_estimate(gram).filter(|_| lift.is_some()),
+            ..FineErrors::default()
+        };
+        let Correction { corrected, spread, estimated, detail_spreads, remarks, .. } = correction;
         let learned = &corrected - low;
         let unknown = vec![None; low.len()];
         let norms = Norms {
@@ -86,24 +91,21 @@ impl<'a> ScoredRun<'a> {
         let low_estimated = score::relative(&norms.learned, &score::norms(gram, &corrected));
         let corrected_estimated = low_estimated.zip(estimated).map(|(low, share)| low * share);
         let scores = Scores {
-            errors: Errors { estimated, low_estimated, corrected_estimated, ..Errors::default() },
-            remarks: Remarks { notes: Vec::new(), warnings },
+            errors: Errors { estimated, low_estimated, corrected_estimated, fine, ..Errors::default() },
+            remarks,
             ..Scores::default()
         };
         let curves =
             Curves { norms, spread: spread.as_ref().map(|spread| score::norms(gram, spread)), ..Curves::default() };
 
-        let errors = lift.as_ref().and_then(|lift| lift.detail.errors.as_ref());
-        let detail_error = |&time: &f64| errors.map_or(0.0, |errors| widening * errors.norm_at(time));
-        let detail_errors = case.timeline.times.iter().map(detail_error).collect();
-
-        let mut run = Self { low, corrected, learned, spread, lift, detail_errors, truth, curves, scores };
+        let mut run = Self { low, corrected, learned, spread, lift, detail_spreads, truth, curves, scores };
         if let Some(truth) = truth {
             run.measure_coarse_error(gram, truth.fine);
             run.measure_corrected_error(gram, truth);
         }
-        run.estimate_fine_error(gram, widening);
+        run.draw_expected_fine_error();
         run.measure_fine_error(simulator)?;
+        run.compare_with_estimate();
         run.validate(case)?;
         run.read_probes(case, probes)?;
         Ok(run)
@@ -115,21 +117,21 @@ impl<'a> ScoredRun<'a> {
             low: self.low,
             corrected: &self.corrected,
             spread: self.spread.as_ref(),
-            detail_errors: &self.detail_errors,
+            detail_spreads: &self.detail_spreads,
         })
     }
 
     /// The error of the corrected state and that of the detail add in squares.
-    fn estimate_fine_error(&mut self, gram: Gram, widening: f64) {
-        let Some(detail) = self.lift.as_ref().and_then(|lift| lift.detail.errors.as_ref()) else { return };
-        let changes = &self.corrected - &self.corrected.select(&vec![0; self.corrected.len()]);
-        let discrepancy = score::relative(&self.curves.norms.learned, &score::norms(gram, &changes));
-        let of_state = discrepancy.zip(self.scores.errors.estimated).map(|(size, share)| size * share);
-        self.scores.errors.fine.estimated = of_state.map(|of_state| widening * of_state.hypot(detail.share));
-
+    fn draw_expected_fine_error(&mut self) {
+        if self.scores.errors.fine.estimated.is_none() {
+            return;
+        }
         let with_detail = |(spread, detail): (&Option<f64>, &f64)| spread.map(|spread| spread.hypot(*detail));
-        self.curves.errors.fine_expected =
-            self.curves.spread.as_ref().map(|spread| spread.iter().zip(&self.detail_errors).map(with_detail).collect());
+        self.curves.errors.fine_expected = self
+            .curves
+            .spread
+            .as_ref()
+            .map(|spread| spread.iter().zip(&self.detail_spreads).map(with_detail).collect());
     }
 
     fn measure_fine_error(&mut self, simulator: &Simulator) -> Result<()> {
@@ -195,6 +197,22 @@ impl<'a> ScoredRun<'a> {
         }
     }
 
+    fn compare_with_estimate(&mut self) {
+        /// An error is far worse than its estimate from this multiple on, unless it is too small to matter.
+        const FAR_WORSE: f64 = 3.0;
+        const NEGLIGIBLE: f64 = 1e-5;
+        let FineErrors { corrected: Some(measured), estimated: Some(estimated), .. } = self.scores.errors.fine else {
+            return;
+        };
+        if measured > NEGLIGIBLE.max(FAR_WORSE * estimated) {
+            let [measured, estimated] = [measured, estimated].map(|share| short(100.0 * share));
+            self.scores.remarks.warn(format!(
+                "scoring shows a fine error of {measured} %, far worse than the estimate of {estimated} %: do not rely \
+                 on this model's estimates near this run, and give training more of its fine states"
+            ));
+        }
+    }
+
     /// The learned discrepancy stands in where the true one is not known.
     fn validate(&mut self, case: &Case) -> Result<()> {
         let Norms { discrepancy, learned, .. } = &self.curves.norms;
@@ -212,15 +230,17 @@ impl<'a> ScoredRun<'a> {
 
     fn read_probes(&mut self, case: &Case, reader: &ProbeReader) -> Result<()> {
         let start = Instant::now();
-        let lifting = self.lifting();
         let spread = self.spread.as_ref();
-        let run = CorrectedRun { low: self.low, corrected: &self.corrected, spread, lifting: lifting.as_ref() };
+        let run =
+            CorrectedRun { low: self.low, corrected: &self.corrected, spread, detail_spreads: &self.detail_spreads };
         self.curves.probes = reader.curves(case, &run, self.truth.map(|truth| truth.fine))?;
         self.scores.seconds += start.elapsed().as_secs_f64();
         self.scores.remarks.warn_all(reader.warnings());
+        let is_all_seen = self.truth.is_some_and(|truth| truth.unseen().is_empty());
         for curves in &self.curves.probes {
-            let summary = probes::summarise(case, curves);
+            let summary = probes::summarise(case, curves, is_all_seen);
             if let (Some(before), Some(after)) = (summary.miss.low, summary.miss.corrected)
+                && !summary.miss.estimated
                 && before > 0.0
                 && after > 1.05 * before
             {

@@ -1,6 +1,7 @@
 //! What the report says of a training.
 
-use fidelift_plugin::Error;
+use fidelift_numerics::vector::spaced;
+use fidelift_plugin::{Error, Result};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -8,6 +9,7 @@ use super::advice::{NextRun, next_run};
 use super::candidates::Pair;
 use super::data::{Data, FEWEST_SNAPSHOTS};
 use super::selection::Selection;
+use super::trust::{RUNS_FOR_ALIASING, warning_on_aliasing};
 use crate::registry::{Choice, Method};
 
 /// What reports and model files call the upsampler of a model that has none.
@@ -63,7 +65,7 @@ impl Candidate {
 }
 
 impl Assessment {
-    pub(super) fn new(data: &Data, method: &Method, selection: &Selection) -> Self {
+    pub(super) fn new(data: &Data, method: &Method, selection: &Selection) -> Result<Self> {
         let fit = &selection.fit;
         let mut estimated = None;
         let mut runs = Vec::new();
@@ -76,8 +78,8 @@ impl Assessment {
             }
         }
 
-        let mut warnings = Vec::from_iter(warning_on_estimate(data, estimated));
-        warnings.extend(warnings_on_extrapolation(data));
+        let mut warnings = Vec::from_iter(warning_on_estimate(data));
+        warnings.extend(aliasing(data)?);
         let mut facts = Map::new();
         for (table, summary) in [("upsampler", fit.upsampler_summary.clone()), ("model", fit.trained.summary())] {
             facts.insert(table.to_owned(), summary.facts.into());
@@ -92,7 +94,7 @@ impl Assessment {
             }
         }
 
-        Self {
+        Ok(Self {
             upsampler: fit.pair.upsampler.clone().unwrap_or_else(|| Choice::named(NO_UPSAMPLER)),
             model: fit.pair.model.clone(),
             corrector: method.corrector.clone(),
@@ -105,7 +107,13 @@ impl Assessment {
             runs,
             facts,
             warnings,
-        }
+        })
+    }
+
+    /// Whether the model was trained on the snapshots alone. One that learns from an upsampler's targets may have learned
+    /// them as a function of time, and then knows nothing of a later time or another load.
+    pub fn reads_snapshots_alone(&self) -> bool {
+        self.upsampler.plugin == NO_UPSAMPLER
     }
 }
 
@@ -127,39 +135,23 @@ fn reason(data: &Data, selection: &Selection) -> String {
     }
 }
 
-fn warning_on_estimate(data: &Data, estimated: Option<f64>) -> Option<String> {
+fn warning_on_estimate(data: &Data) -> Option<String> {
     if data.fidelities_agree {
         let warning =
             "the two fidelities agree at every snapshot: the discrepancy is zero, so there is nothing to correct";
         return Some(warning.to_owned());
     }
-    if !data.can_estimate() {
-        return Some(format!(
+    (!data.can_estimate()).then(|| {
+        format!(
             "with only {} of the {FEWEST_SNAPSHOTS} snapshots that it needs, the error cannot be estimated: add snapshots",
             data.units()
-        ));
-    }
-    // A family's estimate leans high: the runs at the edge of its ranges are extrapolated when left out.
-    let (limit, remedy) = if data.is_family() { (1.0, "training runs") } else { (0.5, "snapshots") };
-    let estimated = estimated.filter(|&estimated| estimated > limit)?;
-    Some(format!(
-        "correcting is not expected to help much, and may harm: the estimated error is {:.0} % of the discrepancy \
-         itself; add {remedy}",
-        100.0 * estimated
-    ))
+        )
+    })
 }
 
-fn warnings_on_extrapolation(data: &Data) -> Vec<String> {
-    let before = data.snapshots.iter().map(|set| set.steps[0]).min();
-    let after = data.snapshots.iter().map(|set| data.shape(set.run).0 - 1 - set.steps[set.steps.len() - 1]).min();
-    let mut warnings = Vec::new();
-    for (count, side) in [(before, "before the first"), (after, "after the last")] {
-        let steps = match count {
-            None | Some(0) => continue,
-            Some(1) => "1 step lies".to_owned(),
-            Some(count) => format!("{count} steps lie"),
-        };
-        warnings.push(format!("{steps} {side} snapshot, where the correction is extrapolated"));
-    }
-    warnings
+fn aliasing(data: &Data) -> Result<Option<String>> {
+    let sampled = spaced(data.runs.len(), RUNS_FOR_ALIASING).into_iter();
+    let (runs, snapshots): (Vec<_>, Vec<_>) =
+        sampled.map(|run| (data.runs[run].coarse(), data.snapshots[run].steps.clone())).unzip();
+    warning_on_aliasing(&runs, &snapshots)
 }

@@ -1,4 +1,6 @@
-//! The spread: the expected error's norm over time, times its pattern in space.
+//! The spread's pattern in space, and its norm over time in the training runs.
+//!
+//! That norm serves only a model that has no `trust`: one of format 1, or one with too few snapshots.
 
 use fidelift_numerics::vector::mean;
 use fidelift_plugin::Series;
@@ -9,21 +11,6 @@ use super::interpolation::Bracket;
 
 /// The most stretches of time that have a pattern of their own.
 const MOST_STRETCHES: usize = 24;
-
-/// From a step's expected error e, and the mean ē of those around it, to its spread: factor · √(e² + (smoothing · ē)²).
-///
-/// An expected error may be low by chance, which the smoothing makes up for. The factors aim at a band that holds 95 %.
-struct Calibration {
-    smoothing: f64,
-    factor: f64,
-}
-
-const FROM_REFERENCE: Calibration = Calibration { smoothing: 0.0, factor: 1.0 };
-const FAMILY: Calibration = Calibration { smoothing: 1.2, factor: 1.0 };
-/// One run's expected errors lean high.
-const ONE_RUN: Calibration = Calibration { smoothing: 0.3, factor: 0.8 };
-/// With noise they lean low: they cannot see the noise that went into a model's spatial shapes.
-const ONE_NOISY_RUN: Calibration = Calibration { smoothing: 0.3, factor: 1.2 };
 
 #[derive(Clone)]
 pub struct Band {
@@ -44,43 +31,26 @@ pub struct Level {
 }
 
 impl Band {
-    pub(super) fn new(data: &Data, estimate: &ErrorEstimate, is_noisy: bool) -> Self {
-        let calibration = if estimate.is_from_reference {
-            FROM_REFERENCE
-        } else if data.is_family() {
-            FAMILY
-        } else if is_noisy {
-            ONE_NOISY_RUN
-        } else {
-            ONE_RUN
-        };
+    pub(super) fn new(data: &Data, estimate: &ErrorEstimate) -> Self {
         let longest = data.longest_run();
         let times = &data.runs[longest].times;
         let knots: Vec<f64> = data.snapshots[longest].steps.iter().map(|&step| times[step]).collect();
         let stretches = knots.len().min(MOST_STRETCHES);
         let stretch_of = |time: f64| Bracket::of(time, &knots).before * stretches / knots.len();
 
-        let expected: Vec<f64> = times.iter().map(|&time| mean_over_runs(data, &estimate.levels, time)).collect();
-        let reach = times.len().div_ceil(10);
-        let mut levels = Vec::new();
-        for (step, (&time, &own)) in times.iter().zip(&expected).enumerate() {
-            let neighbours = &expected[step.saturating_sub(reach)..times.len().min(step + reach + 1)];
-            // A step with no error at all, such as the initial state, keeps none.
-            let around = if own > 0.0 { mean(neighbours) } else { 0.0 };
-            let norm = calibration.factor * own.hypot(calibration.smoothing * around);
-            levels.push(Level { time, norm, pattern: stretch_of(time) });
-        }
-        Self { levels, patterns: patterns(data, estimate, stretches, stretch_of) }
+        let level =
+            |&time: &f64| Level { time, norm: mean_over_runs(data, &estimate.levels, time), pattern: stretch_of(time) };
+        Self { levels: times.iter().map(level).collect(), patterns: patterns(data, estimate, stretches, stretch_of) }
     }
 
-    /// The standard deviation at each node and time, multiplied by `factor`.
-    pub fn spread(&self, times: &[f64], factor: f64) -> Series {
+    /// The standard deviation at each node and time. `norm` gives its norm at a step, from the band's own there.
+    pub fn spread(&self, times: &[f64], norm: impl Fn(usize, f64) -> f64) -> Series {
         let knots: Vec<f64> = self.levels.iter().map(|level| level.time).collect();
         let mut spread = Series::zeros(times.len(), self.patterns.width());
-        for (row, &time) in spread.rows_mut().zip(times) {
+        for (step, (row, &time)) in spread.rows_mut().zip(times).enumerate() {
             let bracket = Bracket::of(time, &knots);
             let before = self.levels[bracket.before];
-            let norm = factor * bracket.blend(before.norm, self.levels[bracket.after].norm);
+            let norm = norm(step, bracket.blend(before.norm, self.levels[bracket.after].norm));
             for (value, pattern) in row.iter_mut().zip(self.patterns.row(before.pattern)) {
                 *value = norm * pattern;
             }
@@ -90,7 +60,7 @@ impl Band {
 }
 
 /// The mean expected error of the runs that last until a time.
-pub fn mean_over_runs(data: &Data, levels: &[Vec<f64>], time: f64) -> f64 {
+fn mean_over_runs(data: &Data, levels: &[Vec<f64>], time: f64) -> f64 {
     let running = data.runs.iter().zip(levels).filter(|(run, _)| run.times.last() >= Some(&time));
     mean(&running.map(|(run, levels)| levels[Bracket::of(time, &run.times).before]).collect::<Vec<_>>())
 }

@@ -1,6 +1,6 @@
 //! From the residuals of cross-validation to the error expected at every step.
 //!
-//! The constants here and in `band` are empirical. They were chosen on the cases of docs/accuracy.md.
+//! These errors rank the methods, and are those of the training runs. `trust` carries them over to the run in hand.
 
 use std::f64::consts::SQRT_2;
 
@@ -38,6 +38,8 @@ pub struct ErrorEstimate {
     pub error_fields: Option<Series>,
     /// Whether the levels are distances from a better method. Those are measured, and need no caution.
     pub is_from_reference: bool,
+    /// In a family, the part of the levels that is due to the steps between snapshots, as a share of the discrepancy.
+    pub between_snapshots: f64,
 }
 
 impl ErrorEstimate {
@@ -47,14 +49,14 @@ impl ErrorEstimate {
         // A model's own spread sees what the residuals cannot, such as a fast transient between two snapshots.
         let spread = fit.spread(data, 0)?;
         let spread_norms = spread.as_ref().map(|spread| data.norms(spread));
-        if data.is_family() {
+        let levels = if data.is_family() {
             let runs = data.snapshots.iter().zip(&cv_residuals);
-            let levels =
-                runs.map(|(set, residuals)| levels_of_run_left_out(data, set, residuals, spread_norms.as_deref()));
-            return Ok(Self { levels: levels.collect(), cv_residuals, folds, error_fields: None, is_from_reference: false });
-        }
-        let levels = levels_of_only_run(data, fit, &data.norms(&cv_residuals[0]), spread_norms.as_deref(), noise)?;
-        Ok(Self { levels: vec![levels], cv_residuals, folds, error_fields: spread, is_from_reference: false })
+            runs.map(|(set, residuals)| levels_of_run_left_out(data, set, residuals, spread_norms.as_deref())).collect()
+        } else {
+            vec![levels_of_only_run(data, fit, &data.norms(&cv_residuals[0]), spread_norms.as_deref(), noise)?]
+        };
+        let error_fields = spread.filter(|_| !data.is_family());
+        Ok(Self { levels, cv_residuals, folds, error_fields, is_from_reference: false, between_snapshots: 0.0 })
     }
 
     /// From a reference's estimate to that of a model that is too costly to train again: the reference's error and the
@@ -74,6 +76,7 @@ impl ErrorEstimate {
 
     /// Adds the error between the snapshots, which leaving out runs does not see. It is a share of the discrepancy.
     pub fn add_error_between_snapshots(&mut self, data: &Data, share: f64) {
+        self.between_snapshots = self.between_snapshots.hypot(share);
         for (levels, sum) in self.levels.iter_mut().zip(&data.discrepancy_sums) {
             let at_each_step = share * sum / levels.len() as f64;
             add_in_squares(levels, std::iter::repeat(at_each_step));
@@ -101,7 +104,7 @@ impl ErrorEstimate {
     }
 
     /// How far an estimate stands above the error expected.
-    pub fn caution(&self) -> f64 {
+    fn caution(&self) -> f64 {
         if self.is_from_reference { 1.0 } else { CAUTION }
     }
 

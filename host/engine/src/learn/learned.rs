@@ -1,16 +1,22 @@
 //! A trained correction: applied to a coarse run, saved and restored.
 
-use fidelift_plugin::{Error, Kind, Result, Series, SeriesView, Trained};
+use std::sync::Arc;
 
-use super::scaling::NamedCorrector;
+use fidelift_plugin::{Error, Gram, Kind, Result, Series, SeriesView, Trained};
+
+use super::range::ANOTHER_RUN;
+use super::scaling::{NamedCorrector, ScaledRun};
+use super::trust::Trust;
 use super::{Assessment, Band, Scaling, TrainingRange};
 use crate::registry::{Registry, attribute_to, check_output};
+use crate::support::remarks::Remarks;
 
 pub struct Learned {
     pub assessment: Assessment,
     pub(super) scaling: Scaling,
     pub(super) range: TrainingRange,
     pub(super) band: Option<Band>,
+    pub(super) trust: Option<Arc<Trust>>,
     pub(super) corrector: NamedCorrector,
     pub(super) trained: Box<dyn Trained>,
 }
@@ -22,6 +28,8 @@ pub struct Saved {
     pub scaling: Scaling,
     pub range: TrainingRange,
     pub band: Option<Band>,
+    /// A model of format 1 has none, and neither has one whose error cannot be estimated.
+    pub trust: Option<Arc<Trust>>,
     /// The model plugin's own bytes.
     pub trained: Vec<u8>,
 }
@@ -32,14 +40,33 @@ pub struct Correction {
     pub spread: Option<Series>,
     /// The estimated discrepancy error.
     pub estimated: Option<f64>,
-    /// By how much the error is expected to exceed that of training.
-    pub widening: f64,
-    /// Reasons to doubt it, such as a run outside what training covered.
-    pub warnings: Vec<String>,
+    /// At each step, the norm of the estimated error on the fine mesh, and that of the detail's spread.
+    pub fine_errors: Option<Vec<f64>>,
+    pub detail_spreads: Vec<f64>,
+    /// The warnings are reasons to doubt it.
+    pub remarks: Remarks,
+}
+
+impl Correction {
+    /// For a run of which no more is known than this.
+    pub fn on_coarse_mesh(corrected: Series, spread: Option<Series>, estimated: Option<f64>, remarks: Remarks) -> Self {
+        Self { detail_spreads: vec![0.0; corrected.len()], fine_errors: None, corrected, spread, estimated, remarks }
+    }
+
+    /// The estimated fine error. `None` also for a run that changes only by rounding.
+    pub fn fine_estimate(&self, gram: Gram) -> Option<f64> {
+        const ROUNDING: f64 = 1e-11;
+        let errors = self.fine_errors.as_ref()?;
+        let changes = &self.corrected - &self.corrected.select(&vec![0; self.corrected.len()]);
+        let change: f64 = changes.rows().map(|state| gram.norm(state)).sum();
+        let rounding = ROUNDING * changes.len() as f64 * gram.norm(self.corrected.row(0));
+        (change > rounding).then(|| errors.iter().sum::<f64>() / change)
+    }
 }
 
 impl Learned {
-    pub fn correct(&self, times: &[f64], low: SeriesView, parameters: &[f64]) -> Result<Correction> {
+    /// `gram` is the coarse mesh's mass matrix.
+    pub fn correct(&self, gram: Gram, times: &[f64], low: SeriesView, parameters: &[f64]) -> Result<Correction> {
         let width = self.scaling.mean.len();
         if low.width() != width {
             let message =
@@ -54,25 +81,58 @@ impl Learned {
 
         let model = &self.assessment.model;
         let scaled = self.scaling.scale(&self.corrector, times, low, parameters)?;
-        let prediction = self.trained.predict(&scaled.run()).map_err(attribute_to(Kind::Model, model))?;
+        let mut prediction = self.trained.predict(&scaled.run()).map_err(attribute_to(Kind::Model, model))?;
         check_output(model, "prediction", prediction.view(), (times.len(), width))?;
 
-        // Past the ranges of training, −1 to 1, the error grows about as the square of the distance.
-        let beyond = scaled.parameters.iter().map(|value| value.abs() - 1.0).fold(0.0, f64::max);
-        let widening = (1.0 + 2.0 * beyond.min(1e3)).powi(2);
+        let Some((trust, band)) = self.trust.as_ref().zip(self.band.as_ref()) else {
+            return self.correct_without_trust(&scaled, low, parameters, prediction);
+        };
+
+        let forecast = trust.forecast(gram, &scaled, &mut prediction);
+        let mut remarks = Remarks::default();
+        match trust.warning(&forecast, times, self.range.design(&self.scaling, parameters)) {
+            Some(warning) => remarks.warn(warning),
+            None => remarks.notes.extend(trust.note(&forecast)),
+        }
+        remarks.extend(self.range.remarks(&self.scaling, &scaled, parameters, forecast.share()));
+        if !self.assessment.reads_snapshots_alone() {
+            remarks.warn_all(self.range.warning_on_times(&scaled));
+            remarks.warn_all(trust.is_another_run(&forecast).then_some(ANOTHER_RUN));
+        }
+        let unit = self.scaling.unit;
         Ok(Correction {
             corrected: self.scaling.apply(&self.corrector, low, prediction)?,
-            spread: self.band.as_ref().map(|band| band.spread(times, self.scaling.unit * widening)),
-            estimated: self.assessment.estimated,
-            widening,
-            warnings: self.range.warnings(&self.scaling, &scaled, parameters),
+            spread: Some(band.spread(times, |step, _| unit * forecast.spreads[step][0])),
+            estimated: Some(forecast.share()),
+            fine_errors: Some(forecast.estimates.iter().map(|[state, detail]| unit * state.hypot(*detail)).collect()),
+            detail_spreads: forecast.spreads.iter().map(|[_, detail]| unit * detail).collect(),
+            remarks,
         })
+    }
+
+    /// The estimate is that of training, and any departure from training gets a warning.
+    fn correct_without_trust(
+        &self,
+        scaled: &ScaledRun,
+        low: SeriesView,
+        parameters: &[f64],
+        prediction: Series,
+    ) -> Result<Correction> {
+        // Past the ranges of training, the error grows about as the square of the distance.
+        let factor = self.scaling.unit * (1.0 + 2.0 * scaled.beyond_ranges()).powi(2);
+        Ok(Correction::on_coarse_mesh(
+            self.scaling.apply(&self.corrector, low, prediction)?,
+            self.band.as_ref().map(|band| band.spread(&scaled.times, |_, norm| factor * norm)),
+            self.assessment.estimated,
+            Remarks { notes: Vec::new(), warnings: self.range.departures(&self.scaling, scaled, parameters) },
+        ))
     }
 
     /// For snapshots that are themselves estimates. Matching those says nothing, so their own error stands, with no band.
     pub fn override_estimate(&mut self, estimated: Option<f64>) {
         self.assessment.estimated = estimated;
         self.band = None;
+        self.trust = None;
     }
 
     pub fn save(&self) -> Result<Saved> {
@@ -81,6 +141,7 @@ impl Learned {
             scaling: self.scaling.clone(),
             range: self.range.clone(),
             band: self.band.clone(),
+            trust: self.trust.clone(),
             trained: self.trained.save().map_err(attribute_to(Kind::Model, &self.assessment.model))?,
         })
     }
@@ -94,6 +155,7 @@ impl Learned {
             scaling: saved.scaling.clone(),
             range: saved.range.clone(),
             band: saved.band.clone(),
+            trust: saved.trust.clone(),
         })
     }
 }

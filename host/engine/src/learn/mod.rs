@@ -3,6 +3,7 @@
 //! [`learn`] scales the data (`scaling`, `data`), lists the `candidates`, trains them (`fit`), tests each on what it
 //! was not shown (`cross_validation`), turns those residuals into an error `estimate`, and keeps the best
 //! (`selection`). Where there is a fine mesh, the `detail` on it is learned too, and counts in that choice.
+//! The residuals also tell how far to `trust` the correction of any later run.
 //! A *step* here is an index into a sample's times.
 
 mod advice;
@@ -25,6 +26,9 @@ mod selection;
 pub mod sensors;
 #[cfg(test)]
 mod tests;
+pub mod trust;
+
+use std::sync::Arc;
 
 use fidelift_plugin::{Gram, Result, Series};
 
@@ -42,6 +46,7 @@ pub use plan::plan;
 pub use range::{StateSizes, TrainingRange};
 use scaling::NamedCorrector;
 pub use scaling::Scaling;
+use trust::Trust;
 
 /// A coarse run with all that training may know of its fine one.
 #[derive(Clone, Debug)]
@@ -97,10 +102,16 @@ pub fn learn(context: &Context, method: &Method, samples: &[Sample]) -> Result<(
     // A plugin may pass the request to stop on as an error of its own.
     context.tracker.check_cancelled()?;
     let mut selection = selection?;
-    let lift = context.detail.map(|detail| selection.learn_detail(&data, detail)).transpose()?;
+    let detail = context.detail.map(|detail| selection.learn_detail(&data, detail)).transpose()?;
+    let (lift, detail_levels) = detail.unzip();
+    let mut trust = None;
+    if let Some(estimate) = selection.estimate.as_ref().filter(|_| data.can_estimate()) {
+        trust = Trust::new(&data, &selection.fit, estimate, detail_levels.flatten().as_ref())?.map(Arc::new);
+    }
     let learned = Learned {
-        assessment: Assessment::new(&data, method, &selection),
-        band: selection.estimate.as_ref().map(|estimate| Band::new(&data, estimate, selection.noise > 0.0)),
+        assessment: Assessment::new(&data, method, &selection)?,
+        band: selection.estimate.as_ref().map(|estimate| Band::new(&data, estimate)),
+        trust,
         range: TrainingRange::new(&data)?,
         scaling: data.scaling,
         corrector,

@@ -3,10 +3,12 @@
 use fidelift_numerics::dense;
 use fidelift_numerics::number::rounded;
 use fidelift_numerics::vector::{extremes, spaced, sum_of_squares};
-use fidelift_plugin::{Result, Series};
+use fidelift_plugin::{Result, Series, list};
 
 use super::data::Data;
 use super::scaling::{ScaledRun, Scaling, varies};
+use super::trust::state_sizes;
+use crate::support::remarks::Remarks;
 
 /// A time step may differ from those of training by this share.
 const STEP_MARGIN: f64 = 0.05;
@@ -14,6 +16,16 @@ const STEP_MARGIN: f64 = 0.05;
 const SIZE_MARGIN: f64 = 1.25;
 /// Its part outside the training's basis may be this many times as large as any in training.
 const SHAPE_MARGIN: f64 = 3.0;
+
+/// Where the estimate follows the run, it covers a small departure. A large one may bring physics that training never
+/// saw: a parameter this many half ranges outside its range, or a state this many times as far from the mean.
+const FAR_PARAMETER: f64 = 1.0;
+const FAR_STATE: f64 = 2.0;
+/// A smaller departure of a parameter gets a warning if the estimated error is this share of the correction.
+const NOTABLE_ERROR: f64 = 0.5;
+
+pub const ANOTHER_RUN: &str = "the model was trained on one run and this is another, so its error estimate does not \
+                               hold: train on a family to correct new runs";
 
 #[derive(Clone)]
 pub struct TrainingRange {
@@ -76,25 +88,44 @@ impl TrainingRange {
         })
     }
 
-    /// `parameters` are the run's, in the user's units.
-    pub(super) fn warnings(&self, scaling: &Scaling, run: &ScaledRun, parameters: &[f64]) -> Vec<String> {
-        let mut warnings = self.warnings_on_parameters(scaling, parameters);
-
-        let [start, end] = self.times;
-        let [first, last] = extremes(run.times.iter().copied());
-        if (start - first).max(last - end) > 1e-6 * (end - start) {
-            let [first, last, start, end] = [first, last, start, end].map(four_digits);
-            warnings.push(format!(
-                "the run lasts from t = {first} to {last}, outside the {start} to {end} that training covered"
+    /// For a run whose own error is estimated, as the share `estimated` of its correction. `parameters` are the run's,
+    /// in the user's units.
+    pub(super) fn remarks(&self, scaling: &Scaling, run: &ScaledRun, parameters: &[f64], estimated: f64) -> Remarks {
+        let mut remarks = Remarks::default();
+        let is_in_doubt = run.beyond_ranges() > FAR_PARAMETER || estimated > NOTABLE_ERROR;
+        for sentence in self.parameters_outside(scaling, parameters) {
+            if is_in_doubt {
+                remarks.warn(format!("{sentence}: widen its range, or add a training run there"));
+            } else {
+                remarks.note(format!("{sentence}, which the estimate allows for"));
+            }
+        }
+        remarks.warn_all(self.warning_on_step(run));
+        let is_far = |size: &f64| *size > FAR_STATE * self.largest.whole + 1e-6;
+        if let Some(step) = state_sizes(run).iter().position(is_far) {
+            remarks.warn(format!(
+                "from t = {} the coarse states lie outside what training covered: they depart over twice as far from \
+                 the mean state; add a training run that goes as far",
+                four_digits(run.times[step])
             ));
         }
+        remarks
+    }
 
-        let [shortest, longest] = step_lengths(std::slice::from_ref(run));
-        if shortest < (1.0 - STEP_MARGIN) * self.step_lengths[0] || longest > (1.0 + STEP_MARGIN) * self.step_lengths[1]
-        {
-            let warning = "the run's time step lies outside what training covered, and the discrepancy depends on it";
-            warnings.push(warning.to_owned());
-        }
+    /// As in "speed = 3, width = 0.2". `None` if no parameter varied.
+    pub(super) fn design(&self, scaling: &Scaling, parameters: &[f64]) -> Option<String> {
+        let varying = parameters.iter().enumerate().filter(|(index, _)| varies(&scaling.ranges[*index]));
+        let values: Vec<String> = varying
+            .map(|(index, &value)| format!("{} = {}", parameter_name(&self.names, index), four_digits(value)))
+            .collect();
+        (!values.is_empty()).then(|| list(values))
+    }
+
+    /// Every way in which a run leaves what training covered, for a model that cannot tell which of them matter.
+    pub(super) fn departures(&self, scaling: &Scaling, run: &ScaledRun, parameters: &[f64]) -> Vec<String> {
+        let mut warnings = self.parameters_outside(scaling, parameters);
+        warnings.extend(self.warning_on_times(run));
+        warnings.extend(self.warning_on_step(run));
 
         let sizes = StateSizes::of([run], &self.basis);
         let outside = "the coarse states lie outside what training covered";
@@ -106,14 +137,29 @@ impl TrainingRange {
 
         let differs = |(found, trained): (f64, &f64)| (found - trained).abs() > 1e-5 * (1.0 + trained.abs());
         if signature(run).into_iter().zip(&self.signature).any(differs) {
-            let warning = "the model was trained on one run and this is another, so its error estimate does not hold: \
-                           train on a family to correct new runs";
-            warnings.push(warning.to_owned());
+            warnings.push(ANOTHER_RUN.to_owned());
         }
         warnings
     }
 
-    fn warnings_on_parameters(&self, scaling: &Scaling, parameters: &[f64]) -> Vec<String> {
+    pub(super) fn warning_on_times(&self, run: &ScaledRun) -> Option<String> {
+        let [start, end] = self.times;
+        let [first, last] = extremes(run.times.iter().copied());
+        ((start - first).max(last - end) > 1e-6 * (end - start)).then(|| {
+            let [first, last, start, end] = [first, last, start, end].map(four_digits);
+            format!("the run lasts from t = {first} to {last}, outside the {start} to {end} that training covered")
+        })
+    }
+
+    fn warning_on_step(&self, run: &ScaledRun) -> Option<String> {
+        let [shortest, longest] = step_lengths(std::slice::from_ref(run));
+        let [least, most] = self.step_lengths;
+        (shortest < (1.0 - STEP_MARGIN) * least || longest > (1.0 + STEP_MARGIN) * most).then(|| {
+            "the run's time step lies outside what training covered, and the discrepancy depends on it".to_owned()
+        })
+    }
+
+    fn parameters_outside(&self, scaling: &Scaling, parameters: &[f64]) -> Vec<String> {
         let mut warnings = Vec::new();
         for (index, (&value, range)) in parameters.iter().zip(&scaling.ranges).enumerate() {
             let [least, most] = *range;
@@ -148,8 +194,8 @@ fn step_lengths(runs: &[ScaledRun]) -> [f64; 2] {
     extremes(lengths).map(|length| length.clamp(f64::MIN, f64::MAX))
 }
 
-/// The root mean square of a few states. It tells one run from another, and survives another machine's rounding.
+/// The sizes of a few states.
 fn signature(run: &ScaledRun) -> Vec<f64> {
-    let size = |step: usize| (sum_of_squares(run.low.row(step)) / run.low.width() as f64).sqrt();
-    spaced(run.times.len(), 16).into_iter().map(size).collect()
+    let sizes = state_sizes(run);
+    spaced(sizes.len(), 16).into_iter().map(|step| sizes[step]).collect()
 }

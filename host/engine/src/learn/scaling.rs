@@ -91,6 +91,15 @@ impl ScaledRun {
         run.parameters = &self.parameters;
         run
     }
+
+    pub fn coarse(&self) -> (&[f64], SeriesView<'_>) {
+        (&self.times, self.low.view())
+    }
+
+    /// How far its parameters lie outside the ranges of training, in halves of those. It is at most 1000.
+    pub fn beyond_ranges(&self) -> f64 {
+        self.parameters.iter().map(|value| value.abs() - 1.0).fold(0.0, f64::max).min(1e3)
+    }
 }
 
 impl Scaling {

@@ -9,7 +9,7 @@ use super::assessment::Candidate;
 use super::candidates::{Pair, pairs};
 use super::cross_validation::{self, error_at_unseen_steps, upsampling_error};
 use super::data::Data;
-use super::detail::{DetailTraining, DetailTrial, Lift};
+use super::detail::{DetailLevels, DetailTraining, DetailTrial, Lift};
 use super::estimate::ErrorEstimate;
 use super::fit::Fit;
 use super::noise;
@@ -32,8 +32,8 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// The lift to the fine mesh behind the chosen model.
-    pub fn learn_detail(&mut self, data: &Data, training: &DetailTraining) -> Result<Lift> {
+    /// The lift to the fine mesh behind the chosen model, and its errors if they can be told.
+    pub fn learn_detail(&mut self, data: &Data, training: &DetailTraining) -> Result<(Lift, Option<DetailLevels>)> {
         let Some(estimate) = &self.estimate else { return training.finish(data, None) };
         let trial = match self.detail.take() {
             Some(trial) => trial,

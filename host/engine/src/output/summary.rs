@@ -153,9 +153,10 @@ fn probes(report: &Report) -> String {
         let peaks = probe.peaks();
         let mut cells = row([&probe.name, &peak(probe), &time, &value(probe.last.corrected), &value(peaks.low)]);
         if is_scored {
+            let basis = if probe.miss.estimated { " (estimated)" } else { "" };
             let miss = match (probe.miss.corrected, probe.miss.low) {
-                (Some(corrected), Some(low)) => format!("{}, was {}", short(corrected), short(low)),
-                (corrected, _) => corrected.map_or("-".to_owned(), short),
+                (Some(corrected), Some(low)) => format!("{}{basis}, was {}", short(corrected), short(low)),
+                (corrected, _) => corrected.map_or("-".to_owned(), |corrected| short(corrected) + basis),
             };
             cells.extend([value(peaks.high()), miss]);
         }
@@ -205,6 +206,13 @@ fn closing(report: &Report, out: &Path) -> String {
         && report.command != "predict"
     {
         rows.push(row(["fine runs", &format!("{} solved, {} from the cache", training.solved, training.cached)]));
+    }
+    if let Some(training) = report.training.as_ref().filter(|_| report.command != "predict")
+        && let Some(last) = training.rounds.last()
+    {
+        let [estimated, wanted] = [Some(last.estimated), training.tolerance].map(percent);
+        let reached = format!("{wanted}; {estimated} is estimated over the ranges, from {} runs", last.runs);
+        rows.push(row(["tolerance", &reached]));
     }
     if let Some(next) = report.next_run() {
         rows.push(row(["best next run", &next]));

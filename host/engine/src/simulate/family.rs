@@ -15,8 +15,13 @@ pub fn coarse_runs(simulator: &Simulator, runs: &[TrainingRun]) -> Result<Vec<Co
     parallel::map(runs, simulator.threads, |run| coarse::run(&run.case.low, 1, &tracker))
 }
 
-/// Solves only what the cache lacks.
-pub fn fine_runs(simulator: &Simulator, executor: &Executor, runs: &[TrainingRun]) -> Result<Vec<FineRun>> {
+/// Solves only what the cache lacks. The family has so many `earlier` runs before these.
+pub fn fine_runs(
+    simulator: &Simulator,
+    executor: &Executor,
+    runs: &[TrainingRun],
+    earlier: usize,
+) -> Result<Vec<FineRun>> {
     let load_cached = |index: usize| fine::load_cached(simulator, &runs[index].case, &runs[index].high, Use::Training);
     let indices: Vec<usize> = (0..runs.len()).collect();
     let mut results = parallel::map(&indices, simulator.threads, |&index| load_cached(index))?;
@@ -39,7 +44,7 @@ pub fn fine_runs(simulator: &Simulator, executor: &Executor, runs: &[TrainingRun
         let solved = parallel::map(&missing, workers, |&index| {
             let TrainingRun { case, high } = &runs[index];
             fine::load_or_solve(simulator, case, high, Use::Training, simulator.threads / workers, &tracker)
-                .map_err(|error| error.context(format!("training run {}", index + 1)))
+                .map_err(|error| error.context(format!("training run {}", earlier + index + 1)))
         })?;
         for (index, run) in missing.into_iter().zip(solved) {
             results[index] = Some(run);

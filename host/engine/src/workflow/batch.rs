@@ -5,7 +5,7 @@ use std::path::Path;
 use fidelift_plugin::{Error, ErrorKind, Result};
 use serde::Serialize;
 
-use super::{Model, Prediction};
+use super::{Model, Prediction, ProbeValues};
 use crate::case::{Designs, Manifest};
 use crate::formats::table::Cell;
 use crate::output;
@@ -100,6 +100,8 @@ fn result_columns(prediction: &Prediction) -> Vec<String> {
         columns.push("tenable".to_owned());
     }
     columns.push("warnings".to_owned());
+    columns.push("estimated".to_owned());
+    columns.extend(prediction.probes.iter().map(|probe| format!("{}.spread", probe.name)));
     columns
 }
 
@@ -111,7 +113,17 @@ fn result_cells(prediction: &Prediction) -> Vec<Cell> {
     }
     cells.extend(prediction.tenable.map(|tenable| Cell::Number(f64::from(tenable))));
     cells.push(Cell::Number(prediction.warnings.len() as f64));
+    cells.push(Cell::from(prediction.estimated));
+    cells.extend(prediction.probes.iter().map(|probe| Cell::from(spread_of_figures(probe))));
     cells
+}
+
+/// The largest of the spreads of a probe's last, largest and smallest value.
+fn spread_of_figures(probe: &ProbeValues) -> Option<f64> {
+    let pairs = probe.values.iter().zip(probe.spreads.as_ref()?);
+    let by_value = |a: &(&f64, &f64), b: &(&f64, &f64)| a.0.total_cmp(b.0);
+    let figures = [pairs.clone().next_back(), pairs.clone().max_by(by_value), pairs.min_by(by_value)];
+    figures.into_iter().flatten().map(|(_, spread)| *spread).reduce(f64::max)
 }
 
 /// An error on one line, with its key and its fix.

@@ -1,13 +1,14 @@
-//! Finding every mistake that needs no solving.
+//! Finding every mistake that needs no fine solve.
 
+use fidelift_numerics::vector::spaced;
 use fidelift_plugin::Result;
 use serde::Serialize;
 
 use super::Settings;
-use crate::case::{Case, Fidelity, High, Manifest, Reference, Study};
+use crate::case::{Case, Fidelity, High, Manifest, Reference, Schedule, Study};
 use crate::correct::report::BySide;
-use crate::learn;
-use crate::simulate::{Projection, coverage_warning, for_each_step, source_of};
+use crate::learn::{self, trust};
+use crate::simulate::{Projection, coarse, coverage_warning, for_each_step, source_of};
 use crate::support::progress::Tracker;
 use crate::support::remarks::Remarks;
 
@@ -61,6 +62,7 @@ pub fn check(manifest: &Manifest, settings: &Settings) -> Result<Checked> {
         }
     }
     remarks.warn_all(coverage_warning(&coverages));
+    remarks.warn_all(warning_on_aliasing(&study, settings.threads, &tracker)?);
 
     let low = &study.target.low;
     let high = study.family.first().map(|run| &run.high).or(study.high());
@@ -81,4 +83,33 @@ pub fn check(manifest: &Manifest, settings: &Settings) -> Result<Checked> {
         notes: remarks.notes,
         warnings: remarks.warnings,
     })
+}
+
+/// This takes coarse solves, so it is left to `run` where those are long, and where one fails.
+fn warning_on_aliasing(study: &Study, threads: usize, tracker: &Tracker) -> Result<Option<String>> {
+    /// The most nodes times steps of a run.
+    const MOST_VALUES: usize = 1_000_000;
+    let sampled = spaced(study.family.len(), trust::RUNS_FOR_ALIASING).into_iter().map(|run| &study.family[run]);
+    let mut trained_on: Vec<(&Case, &High)> = sampled.map(|run| (&run.case, &run.high)).collect();
+    if trained_on.is_empty() {
+        trained_on.extend(study.high().map(|high| (&study.target, high)));
+    }
+
+    let mut states = Vec::new();
+    let mut snapshots = Vec::new();
+    for (case, high) in &trained_on {
+        let Schedule::Rows(rows) = &high.schedule else { return Ok(None) };
+        if rows.len() == case.timeline.times.len() || case.low.times.len() * case.low.mesh().node_count() > MOST_VALUES
+        {
+            return Ok(None);
+        }
+        let Ok(low) = coarse::run(&case.low, threads, tracker) else { return tracker.check_cancelled().map(|()| None) };
+        states.push(case.timeline.to_rows(low.states));
+        snapshots.push(rows.clone());
+    }
+    if states.is_empty() || states.iter().any(|run| run.width() != states[0].width()) {
+        return Ok(None);
+    }
+    let runs = trained_on.iter().zip(&states).map(|((case, _), states)| (&case.timeline.times[..], states.view()));
+    Ok(trust::warning_on_aliasing(&runs.collect::<Vec<_>>(), &snapshots).unwrap_or(None))
 }

@@ -2,10 +2,11 @@
 
 use fidelift_plugin::{Error, ErrorKind, Result};
 
-use super::Settings;
 use super::check::load_study;
-use super::gather::gather;
-use super::run::{Attempt, Trainer};
+use super::gather::{Gathered, gather};
+use super::run::Attempt;
+use super::train::Trainer;
+use super::{Settings, tolerance};
 use crate::case::Manifest;
 use crate::correct::report::Compared;
 use crate::correct::{Errors, Outcome};
@@ -17,16 +18,20 @@ use crate::registry::Method;
 pub fn compare(manifest: &Manifest, settings: &Settings, cheap_only: bool) -> Result<Outcome> {
     let invocation = settings.invoke("compare", manifest);
     let simulator = settings.simulator().with_cache(settings.cache.clone());
-    let study = load_study(manifest, settings)?;
-    let (dataset, target, facts) = gather(&simulator, &settings.executor, &study)?;
+    let mut study = load_study(manifest, settings)?;
+    let mut gathered = gather(&simulator, &settings.executor, &study)?;
+    if study.tolerance.is_some() {
+        tolerance::train(settings, &simulator, &mut study, &mut gathered)?;
+    }
+    let Gathered { dataset, target, facts } = gathered;
 
     let registry = &settings.registry;
-    let trainer = Trainer::new(settings, &study, &dataset, &target)?;
+    let trainer = Trainer::new(settings, &study, &dataset)?;
     let mut rows = Vec::new();
     let mut best: Option<(f64, Attempt)> = None;
     for (label, method) in learn::methods_to_compare(registry, &study.method, !study.family.is_empty(), cheap_only) {
-        let attempt = learn::check(registry, &method, &study.shape()).and_then(|()| trainer.attempt(&method, &label));
-        match attempt {
+        let trained = learn::check(registry, &method, &study.shape()).and_then(|()| trainer.train(&method, &label));
+        match trained.and_then(|trained| Attempt::new(settings, &study, &dataset, &target, trained)) {
             Ok(attempt) => {
                 let row = row_of(label, &attempt);
                 if best.as_ref().is_none_or(|(least, _)| rank(&row) < *least) {

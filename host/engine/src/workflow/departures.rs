@@ -64,6 +64,7 @@ impl Departures<'_> {
         let mut keys: BTreeSet<_> = old.leaves().into_iter().chain(new.leaves()).map(|(key, _)| key).collect();
         keys.retain(|key| old.find(key).map(Node::to_json) != new.find(key).map(Node::to_json));
         keys.retain(|key| self.model.varied.iter().all(|varied| varied.key != *key));
+        keys.retain(|key| self.model.listed.iter().all(|listed| !key.starts_with(listed)));
         keys
     }
 
@@ -86,7 +87,11 @@ impl Departures<'_> {
                 ["geometry" | "scale" | "offset", ..] if uses_stored_mesh => &mut without_effect,
                 _ => continue,
             };
-            keys.push(key.join("."));
+            // A curve is named once, and not by each of its points.
+            let name = if parts[0] == "curves" { parts[..parts.len().min(2)].join(".") } else { parts.join(".") };
+            if !keys.contains(&name) {
+                keys.push(name);
+            }
         }
         let mut warnings = Vec::new();
         if !never_varied.is_empty() {

@@ -10,7 +10,6 @@ use crate::case::family::{self, Varied};
 use crate::case::{Case, High, Reference, Sensors, Study, TrainingRun};
 use crate::correct::facts::SimulationFacts;
 use crate::correct::probes::ProbeRows;
-use crate::correct::report::Training;
 use crate::learn::Sample;
 use crate::learn::detail::FineSnapshots;
 use crate::learn::sensors::{Sensor, SensorFit};
@@ -63,12 +62,18 @@ pub enum ReferenceStates {
     Sensors(SensorFit),
 }
 
-pub fn gather(simulator: &Simulator, executor: &Executor, study: &Study) -> Result<(Dataset, Target, SimulationFacts)> {
+pub struct Gathered {
+    pub dataset: Dataset,
+    pub target: Target,
+    pub facts: SimulationFacts,
+}
+
+pub fn gather(simulator: &Simulator, executor: &Executor, study: &Study) -> Result<Gathered> {
     let case = &study.target;
     let low = coarse::run(&case.low, simulator.threads, &simulator.track(&case.low))?;
-    let facts = SimulationFacts::of_coarse_run(case, &low);
-    let dataset = Dataset { has_changing_mesh: study.fine_meshes_differ(), ..Dataset::default() };
-    let mut gatherer = Gatherer { simulator, study, dataset, facts, coverages: Vec::new() };
+    let mut facts = SimulationFacts::of_coarse_run(case, &low);
+    let mut dataset = Dataset { has_changing_mesh: study.fine_meshes_differ(), ..Dataset::default() };
+    let mut gatherer = Gatherer { simulator, study, dataset: &mut dataset, facts: &mut facts, coverages: Vec::new() };
     if !study.family.is_empty() {
         gatherer.add_family(executor, low.states.width())?;
     }
@@ -78,32 +83,41 @@ pub fn gather(simulator: &Simulator, executor: &Executor, study: &Study) -> Resu
         Reference::Sensors(sensors) => ReferenceStates::Sensors(gatherer.add_measurements(sensors, &low.states)?),
     };
 
-    let Gatherer { dataset, mut facts, coverages, .. } = gatherer;
-    facts.remarks.warn_all(coverage_warning(&coverages));
+    let warning = coverage_warning(&gatherer.coverages);
+    facts.remarks.warn_all(warning);
     facts.remarks.warn_all(warning_on_temperature_scales(&dataset.samples[0]));
-    Ok((dataset, Target { low: case.timeline.to_rows(low.states), reference }, facts))
+    Ok(Gathered { dataset, target: Target { low: case.timeline.to_rows(low.states), reference }, facts })
+}
+
+impl Gathered {
+    /// Gathers the runs that the study's family has gained.
+    pub fn add_new_runs(&mut self, simulator: &Simulator, executor: &Executor, study: &Study) -> Result<()> {
+        let Self { dataset, target, facts } = self;
+        Gatherer { simulator, study, dataset, facts, coverages: Vec::new() }.add_family(executor, target.low.width())
+    }
 }
 
 struct Gatherer<'a> {
     simulator: &'a Simulator<'a>,
     study: &'a Study,
-    dataset: Dataset,
-    facts: SimulationFacts,
+    dataset: &'a mut Dataset,
+    facts: &'a mut SimulationFacts,
     /// How much of the coarse mesh each fine run covers.
     coverages: Vec<(&'a Case, &'a High, Coverage)>,
 }
 
 impl<'a> Gatherer<'a> {
-    /// `width` is that of the target's states.
+    /// Adds the runs that have no sample yet. `width` is that of the target's states.
     fn add_family(&mut self, executor: &Executor, width: usize) -> Result<()> {
-        let runs = &self.study.family;
+        let known = self.dataset.samples.len();
+        let runs = &self.study.family[known..];
         let start = Instant::now();
         let coarse_runs = simulate::family::coarse_runs(self.simulator, runs)?;
         *self.facts.seconds.low.get_or_insert(0.0) += start.elapsed().as_secs_f64();
 
         // The runs overlap, so the wall time is divided as their own times are.
         let start = Instant::now();
-        let fine_runs = simulate::family::fine_runs(self.simulator, executor, runs)?;
+        let fine_runs = simulate::family::fine_runs(self.simulator, executor, runs, known)?;
         let seconds = start.elapsed().as_secs_f64();
         let solving: f64 = fine_runs.iter().map(|run| run.solving_seconds).sum();
         let projecting: f64 = fine_runs.iter().map(|run| run.projection_seconds).sum();
@@ -123,12 +137,11 @@ impl<'a> Gatherer<'a> {
 
         let varied = &self.study.varied;
         let values_of = |sample: &Sample| varied.iter().map(Varied::name).zip(sample.parameters.clone()).collect();
-        self.facts.training = Some(Training {
-            ranges: varied.iter().map(|varied| (varied.name(), varied.range)).collect(),
-            runs: self.dataset.samples.iter().map(values_of).collect(),
-            solved: runs.len() - cached,
-            cached,
-        });
+        let training = self.facts.training.get_or_insert_default();
+        training.ranges = varied.iter().map(|varied| (varied.name(), varied.range)).collect();
+        training.runs = self.dataset.samples.iter().map(values_of).collect();
+        training.solved += runs.len() - cached;
+        training.cached += cached;
         Ok(())
     }
 

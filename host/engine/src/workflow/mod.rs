@@ -12,6 +12,8 @@ mod plan;
 mod run;
 mod settings;
 mod solve;
+mod tolerance;
+mod train;
 
 use std::path::{Path, PathBuf};
 

@@ -10,7 +10,7 @@ use super::Settings;
 use super::departures::Departures;
 use crate::case::{Case, Manifest, Meshes, QuantityFields, family};
 use crate::correct::facts::{Invocation, LearningFacts, SimulationFacts};
-use crate::correct::probes::ProbeReader;
+use crate::correct::probes::{CorrectedRun, ProbeReader};
 use crate::correct::{ModelFile, Outcome, ScoredRun, score};
 use crate::learn::detail::Lift;
 use crate::learn::{Correction, Learned};
@@ -63,6 +63,8 @@ pub struct Prediction {
     pub times: Vec<f64>,
     /// The manifest's probes. If it has none, the field's `max`, `min` and `mean`.
     pub probes: Vec<ProbeValues>,
+    /// The estimated fine error of this run, as a share of the field's change. A model of format 1 has none.
+    pub estimated: Option<f64>,
     /// What to know before trusting them.
     pub warnings: Vec<String>,
     /// Whether the coarse model is within `validation.limit`, if there is one.
@@ -77,6 +79,8 @@ pub struct ProbeValues {
     pub name: String,
     /// Its corrected value at each step, on the fine mesh if the model has one.
     pub values: Vec<f64>,
+    /// The standard deviation of each value, where there is enough data to tell.
+    pub spreads: Option<Vec<f64>>,
 }
 
 impl Model {
@@ -169,10 +173,18 @@ impl Model {
         let case = self.load_case(manifest)?;
         let probes = self.probes_for(&case)?;
         let (low, correction) = self.correct(&case, threads, &Tracker::unannounced(self.settings.observer.as_ref()))?;
-        let curves = probes.corrected_curves(&case, &low.states, &correction.corrected)?;
-        let probe = |(name, curve): (String, Vec<Option<f64>>)| ProbeValues {
+        let run = CorrectedRun {
+            low: &low.states,
+            corrected: &correction.corrected,
+            spread: correction.spread.as_ref(),
+            detail_spreads: &correction.detail_spreads,
+        };
+        let curves = probes.corrected_curves(&case, &run)?.into_iter().zip(probes.spreads(&case, &run)?);
+        let known = |curve: Vec<Option<f64>>| curve.into_iter().flatten().collect();
+        let probe = |(name, (values, spreads)): (String, (_, Option<_>))| ProbeValues {
             name,
-            values: curve.into_iter().flatten().collect(),
+            values: known(values),
+            spreads: spreads.map(known),
         };
 
         let tenable = case.validation_limit()?.and_then(|limit| {
@@ -183,7 +195,8 @@ impl Model {
         let of_input = [low.summary.warnings, case.low.remarks().warnings, probes.warnings().to_vec()].concat();
         Ok(Prediction {
             probes: probes.names().iter().cloned().zip(curves).map(probe).collect(),
-            warnings: [of_input, departures, correction.warnings].concat(),
+            estimated: correction.fine_estimate(case.low.cached_mesh.gram()),
+            warnings: [of_input, departures, correction.remarks.warnings].concat(),
             tenable,
             times: case.low.times,
         })
@@ -245,7 +258,7 @@ impl Model {
             Some(learned) => learned,
             None => Learned::restore(&self.settings.registry, &self.file.learned)?,
         };
-        let correction = learned.correct(&case.low.times, states.view(), &parameters);
+        let correction = learned.correct(case.low.cached_mesh.gram(), &case.low.times, states.view(), &parameters);
         self.idle().push(learned);
         Ok((CoarseRun { states, ..low }, correction?))
     }

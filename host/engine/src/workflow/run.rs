@@ -5,19 +5,17 @@ use std::time::Instant;
 
 use fidelift_plugin::{Result, Series};
 
-use super::Settings;
 use super::check::load_study;
-use super::gather::{Dataset, ReferenceStates, Target, gather};
-use crate::case::family::{self, Varied};
-use crate::case::{Case, High, Manifest, QuantityFields, Study};
+use super::gather::{Dataset, Gathered, ReferenceStates, Target, gather};
+use super::train::Trained;
+use super::{Settings, tolerance};
+use crate::case::{Case, High, Manifest, QuantityFields, Study, family};
 use crate::correct::facts::{Invocation, LearningFacts, SimulationFacts};
 use crate::correct::probes::{ProbeReader, Readout, fit_readouts};
 use crate::correct::report::Compared;
 use crate::correct::{ModelFile, Outcome, ScoredRun, Truth};
-use crate::learn::detail::{Detail, DetailTraining, Lift};
-use crate::learn::{self, Learned};
-use crate::mesh::CachedMesh;
-use crate::registry::Method;
+use crate::learn::Learned;
+use crate::learn::detail::Detail;
 use crate::simulate::{Projection, Simulator, for_each_step};
 use crate::support::progress::Tracker;
 
@@ -37,47 +35,38 @@ use crate::support::progress::Tracker;
 pub fn run(manifest: &Manifest, settings: &Settings) -> Result<Outcome> {
     let invocation = settings.invoke("run", manifest);
     let simulator = settings.simulator().with_cache(settings.cache.clone());
-    let study = load_study(manifest, settings)?;
-    let (dataset, target, facts) = gather(&simulator, &settings.executor, &study)?;
-    let attempt = Trainer::new(settings, &study, &dataset, &target)?.attempt(&study.method, "training")?;
+    let mut study = load_study(manifest, settings)?;
+    let mut gathered = gather(&simulator, &settings.executor, &study)?;
+    let trained = tolerance::train(settings, &simulator, &mut study, &mut gathered)?;
+    let Gathered { dataset, target, facts } = gathered;
+    let attempt = Attempt::new(settings, &study, &dataset, &target, trained)?;
     attempt.conclude(invocation, &simulator, &study, facts, Vec::new())
 }
 
-/// A study's states, ready for any method.
-pub struct Trainer<'a> {
-    settings: &'a Settings,
-    study: &'a Study,
-    dataset: &'a Dataset,
-    target: &'a Target,
-    detail: Option<DetailTraining<'a>>,
-    /// The time that preparing the detail took.
-    seconds: f64,
+/// One method, trained and applied to the target.
+pub struct Attempt<'a> {
+    pub learned: Learned,
+    /// The time that training took.
+    pub seconds: f64,
+    pub run: ScoredRun<'a>,
+    readouts: Vec<Readout>,
+    detail: Option<Arc<Detail>>,
 }
 
-impl<'a> Trainer<'a> {
-    pub fn new(settings: &'a Settings, study: &'a Study, dataset: &'a Dataset, target: &'a Target) -> Result<Self> {
-        let start = Instant::now();
-        let prepare = |mesh: &Arc<CachedMesh>| {
-            let snapshots = dataset.samples.iter().map(|sample| sample.snapshots.len()).sum();
-            let tracker = Tracker::begin(settings.observer.as_ref(), "compressing the fine detail", snapshots);
-            let coarse = &study.target.low.cached_mesh;
-            DetailTraining::new(&dataset.samples, dataset, coarse, mesh.clone(), &tracker)
-        };
-        let detail = dataset.fine_mesh().map(prepare).transpose()?;
-        Ok(Self { settings, study, dataset, target, detail, seconds: start.elapsed().as_secs_f64() })
-    }
-
-    /// `label` names the training in the progress.
-    pub fn attempt(&self, method: &Method, label: &str) -> Result<Attempt<'a>> {
-        let Self { settings, study, dataset, target, .. } = *self;
+impl<'a> Attempt<'a> {
+    pub fn new(
+        settings: &Settings,
+        study: &Study,
+        dataset: &'a Dataset,
+        target: &'a Target,
+        trained: Trained,
+    ) -> Result<Self> {
+        let Trained { mut learned, lift, seconds } = trained;
         let case = &study.target;
         let start = Instant::now();
-        let (mut learned, lift) = self.train(method, label)?;
-        let seconds = self.seconds + start.elapsed().as_secs_f64();
-
-        let start = Instant::now();
         let by_model = || {
-            learned.correct(&case.timeline.times, target.low.view(), &family::values(&case.manifest, &study.varied)?)
+            let parameters = family::values(&case.manifest, &study.varied)?;
+            learned.correct(case.low.cached_mesh.gram(), &case.timeline.times, target.low.view(), &parameters)
         };
         let (correction, truth) = match &target.reference {
             ReferenceStates::None => (by_model()?, None),
@@ -102,35 +91,9 @@ impl<'a> Trainer<'a> {
         let probes = ProbeReader::new(case, lift.as_ref(), &readouts, &settings.registry)?;
         let mut run = ScoredRun::new(&settings.simulator(), case, &target.low, correction, lift, &probes, truth)?;
         run.scores.seconds += correction_seconds;
-        Ok(Attempt { learned, seconds, run, readouts, detail })
+        Ok(Self { learned, seconds, run, readouts, detail })
     }
 
-    fn train(&self, method: &Method, label: &str) -> Result<(Learned, Option<Lift>)> {
-        let Self { settings, study, .. } = self;
-        let context = learn::Context {
-            registry: &settings.registry,
-            gram: study.target.low.cached_mesh.gram(),
-            seed: settings.seed,
-            threads: settings.threads,
-            names: &study.varied.iter().map(Varied::name).collect::<Vec<_>>(),
-            tracker: &Tracker::begin(settings.observer.as_ref(), label, 1),
-            detail: self.detail.as_ref(),
-        };
-        learn::learn(&context, method, &self.dataset.samples).map_err(|error| study.target.manifest.locate(error))
-    }
-}
-
-/// One method, trained and applied to the target.
-pub struct Attempt<'a> {
-    pub learned: Learned,
-    /// The time that training took.
-    pub seconds: f64,
-    pub run: ScoredRun<'a>,
-    readouts: Vec<Readout>,
-    detail: Option<Arc<Detail>>,
-}
-
-impl Attempt<'_> {
     /// Does what `[output]` asks for besides, and makes the model file and the report.
     pub fn conclude(
         mut self,

@@ -151,6 +151,10 @@ pub struct Training {
     pub seed: Option<u64>,
     /// Runs given one by one, each a table that is merged over the manifest.
     pub runs: Vec<Map<String, Value>>,
+    /// The fine error to reach over the ranges, as in 0.001 for 0.1 %. Runs are added until the estimate is below it.
+    pub tolerance: Option<f64>,
+    /// The most runs in all, with `tolerance`. By default, 50.
+    pub most: Option<usize>,
     /// Whether the corrected run is solved finely too, to score it. By default, true.
     pub score: Option<bool>,
 }

@@ -52,6 +52,8 @@ pub struct ModelFile {
     /// The number of values at each node.
     pub components: usize,
     pub varied: Vec<Varied>,
+    /// The keys of other things that differed between the training runs, such as a curve.
+    pub listed: Vec<Vec<String>>,
     pub learned: Saved,
     pub readouts: Vec<Readout>,
     /// The fine mesh, and the way there. A model of format 1 has none, and neither has one of measurements.
@@ -91,6 +93,7 @@ impl ModelFile {
             cached_mesh: case.low.cached_mesh.clone(),
             components: learned.scaling.mean.len() / case.low.mesh().node_count(),
             varied: study.varied.clone(),
+            listed: study.listed.clone(),
             learned,
             readouts,
             detail,

@@ -5,16 +5,15 @@ use std::sync::Arc;
 use fidelift_numerics::vector::{add_scaled, spaced};
 use fidelift_plugin::{Moment, Result, Series};
 
-use super::{ProbeRows, times_at};
+use super::{CorrectedRun, ProbeRows, times_at};
 use crate::case::{Case, Probes};
 use crate::correct::curves::Curve;
-use crate::correct::fine_score::Lifting;
 use crate::correct::score::norms;
 use crate::learn::detail::Lift;
 use crate::learn::linear_curve;
 
 /// The spread is found at so many rows that they have this many values in all, but at no fewer rows than this.
-const SPREAD_VALUES: usize = 500_000;
+const SPREAD_VALUES: usize = 20_000;
 const FEWEST_SPREAD_ROWS: usize = 8;
 /// How many states a [`Moment`] has, beside the initial one.
 const DEPTH: usize = 3;
@@ -51,13 +50,13 @@ impl FineProbes {
     /// lifted run. That serves a peak or a loss as it does a point.
     ///
     /// Large probes are tried at some rows only. Between those, the spread follows the size of the error.
-    pub fn spreads(&self, case: &Case, run: &Lifting) -> Result<Vec<Option<Curve>>> {
+    pub fn spreads(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<Option<Curve>>> {
         let count = self.probes.names.len();
         let nodes = self.probes.nodes().len();
         let Some(spread) = run.spread.filter(|_| nodes > 0) else { return Ok(vec![None; count]) };
         let Some(samples) = self.lift.error_samples() else { return Ok(vec![None; count]) };
         let of_state = norms(case.low.cached_mesh.gram(), spread).into_iter().flatten();
-        let sizes: Vec<[f64; 2]> = of_state.zip(run.detail_errors).map(|(state, &detail)| [state, detail]).collect();
+        let sizes: Vec<[f64; 2]> = of_state.zip(run.detail_spreads).map(|(state, &detail)| [state, detail]).collect();
         let size = |row: usize| sizes[row][0].hypot(sizes[row][1]);
 
         let uncertain: Vec<usize> = (0..sizes.len()).filter(|&row| size(row) > 0.0).collect();
@@ -87,7 +86,7 @@ impl FineProbes {
     fn spread_at(
         &self,
         case: &Case,
-        run: &Lifting,
+        run: &CorrectedRun,
         row: usize,
         samples: &[Series; 2],
         sizes: &[[f64; 2]],

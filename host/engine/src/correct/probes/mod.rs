@@ -9,7 +9,6 @@ use std::sync::Arc;
 use fidelift_plugin::{Result, Series};
 
 use super::curves::{Curve, ProbeCurves};
-use super::fine_score::Lifting;
 use super::score::scattered;
 use crate::case::{Case, History, Probes};
 use crate::learn::detail::Lift;
@@ -60,8 +59,9 @@ impl ProbeReader {
         self.fine.as_ref().map_or(&[], |fine| &fine.probes.warnings)
     }
 
-    /// Each probe's corrected value, at each row of `low` and `corrected`.
-    pub fn corrected_curves(&self, case: &Case, low: &Series, corrected: &Series) -> Result<Vec<Curve>> {
+    /// Each probe's corrected value, at each row of the timeline.
+    pub fn corrected_curves(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<Curve>> {
+        let CorrectedRun { low, corrected, .. } = *run;
         let on_coarse_mesh = read(case, &self.coarse, &case.timeline.times, corrected)?;
         let on_fine_mesh = self.fine.as_ref().map(|fine| fine.read(case, low, corrected)).transpose()?;
         let value = |probe: usize, row: usize| {
@@ -75,11 +75,11 @@ impl ProbeReader {
     }
 
     /// The standard deviation of each probe's corrected value, where there is one.
-    fn spreads(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<Option<Curve>>> {
+    pub fn spreads(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<Option<Curve>>> {
         let Some(spread) = run.spread else { return Ok(vec![None; self.names().len()]) };
         let mut spreads = vec![None; self.names().len()];
-        if let Some((fine, lifting)) = self.fine.as_ref().zip(run.lifting) {
-            spreads = fine.spreads(case, lifting)?;
+        if let Some(fine) = &self.fine {
+            spreads = fine.spreads(case, run)?;
         }
         if spreads.iter().all(Option::is_some) {
             return Ok(spreads);
@@ -101,7 +101,7 @@ impl ProbeReader {
     /// Each probe's curves, with a value for each row of the timeline.
     pub fn curves(&self, case: &Case, run: &CorrectedRun, fine: Option<&FineRun>) -> Result<Vec<ProbeCurves>> {
         let times = &case.timeline.times;
-        let in_corrected = self.corrected_curves(case, run.low, run.corrected)?;
+        let in_corrected = self.corrected_curves(case, run)?;
         let spreads = self.spreads(case, run)?;
         let in_low = read(case, &self.coarse, times, run.low)?;
         let in_projected = fine.map(|fine| read(case, &self.coarse, &times_at(times, &fine.rows), &fine.projected));
@@ -130,7 +130,8 @@ pub struct CorrectedRun<'a> {
     pub low: &'a Series,
     pub corrected: &'a Series,
     pub spread: Option<&'a Series>,
-    pub lifting: Option<&'a Lifting<'a>>,
+    /// The norm of the detail's spread.
+    pub detail_spreads: &'a [f64],
 }
 
 fn is_derived(case: &Case, probe: &str) -> bool {

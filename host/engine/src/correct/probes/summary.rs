@@ -3,12 +3,14 @@
 use crate::case::Case;
 use crate::correct::curves::{Curve, ProbeCurves};
 use crate::correct::report::{FineProbeValues, Peak, ProbeFigures, ProbeMiss, ProbeSummary};
+use crate::correct::score::BAND;
 
 /// Two values of a probe that differ by this share differ only by rounding.
 const ROUNDING: f64 = 1e-12;
 
-/// The curves have a value for each row of the case's timeline. Only its steps count.
-pub fn summarise(case: &Case, curves: &ProbeCurves) -> ProbeSummary {
+/// The curves have a value for each row of the case's timeline. Only its steps count. `is_all_seen` says that
+/// training saw every fine state that is known.
+pub fn summarise(case: &Case, curves: &ProbeCurves, is_all_seen: bool) -> ProbeSummary {
     let steps = &case.timeline.steps;
     let of_each = |figure: &dyn Fn(&Curve) -> Option<f64>| ProbeFigures {
         low: figure(&curves.low),
@@ -24,6 +26,12 @@ pub fn summarise(case: &Case, curves: &ProbeCurves) -> ProbeSummary {
         // What rounding explains is no miss.
         pairs.map(|(value, high)| ((value - high).abs() - ROUNDING * high.abs()).max(0.0)).reduce(f64::max)
     };
+    // A miss on training data would flatter. The band, which rests on cross-validation, says how large it may be.
+    let mut corrected_miss = miss(&curves.corrected);
+    if is_all_seen {
+        let widest = curves.spread.iter().flatten().flatten().copied().reduce(f64::max);
+        corrected_miss = corrected_miss.zip(widest).map(|(seen, widest)| seen.max(BAND * widest));
+    }
     let max = of_each(&|curve| curve.iter().flatten().copied().reduce(f64::max));
     let min = of_each(&|curve| curve.iter().flatten().copied().reduce(f64::min));
     ProbeSummary {
@@ -33,7 +41,7 @@ pub fn summarise(case: &Case, curves: &ProbeCurves) -> ProbeSummary {
         last: of_each(&|curve| curve[curve.len() - 1]),
         max,
         min,
-        miss: ProbeMiss { low: miss(&curves.low), corrected: miss(&curves.corrected) },
+        miss: ProbeMiss { low: miss(&curves.low), corrected: corrected_miss, estimated: is_all_seen },
     }
 }
 

@@ -9,29 +9,15 @@ use fidelift_plugin::Series;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::learn::interpolation::Bracket;
-
 /// The number of typical errors that are kept.
 const SAMPLES: usize = 8;
 
+/// Typical errors of the corrected state and, row by row with them, of the detail. They are random sums of the
+/// residuals of cross-validation. The root mean square of their norms is 1.
 #[derive(Clone)]
-pub struct DetailErrors {
-    /// The estimated fine error that the detail alone would leave.
-    pub share: f64,
-    /// Ascending times, and the L2 norm of the detail's error that is expected at each.
-    pub times: Vec<f64>,
-    pub norms: Vec<f64>,
-    /// Typical errors of the corrected state and, row by row with them, of the detail. They are random sums of the
-    /// residuals of cross-validation. The root mean square of their norms is 1.
-    pub coarse_samples: Series,
-    pub fine_samples: Series,
-}
-
-impl DetailErrors {
-    pub fn norm_at(&self, time: f64) -> f64 {
-        let bracket = Bracket::of(time, &self.times);
-        bracket.blend(self.norms[bracket.before], self.norms[bracket.after])
-    }
+pub struct ErrorSamples {
+    pub coarse: Series,
+    pub fine: Series,
 }
 
 /// Sums of the residuals with random signs, each residual of norm 1. The signs depend only on the number of rows.

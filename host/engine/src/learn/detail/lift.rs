@@ -104,8 +104,9 @@ impl Lift {
             add_scaled(state, -1.0, &self.detail.origin);
         }
         let mut coefficients = dense::row_products(changes.view(), self.detail.weights.view());
-        for row in coefficients.rows_mut() {
+        for (row, change) in coefficients.rows_mut().zip(changes.rows()) {
             add_scaled(row, 1.0, &self.detail.offsets);
+            self.detail.bound.apply(row, change);
         }
         let mut lifted = dense::product(coefficients.view(), self.shapes().view());
         self.base.add(&mut lifted, corrected);
@@ -116,19 +117,19 @@ impl Lift {
     }
 
     /// Typical errors of a lifted state: those that come from the corrected state, and those of the detail.
-    /// [`DetailErrors`](super::DetailErrors) describes them.
+    /// [`ErrorSamples`](super::ErrorSamples) describes them.
     pub fn error_samples(&self) -> Option<&[Series; 2]> {
         let lift_samples = || {
             let errors = self.detail.errors.as_ref()?;
             let of_detail = match self.nodes() {
-                Some(nodes) => at_nodes(&errors.fine_samples, nodes, self.detail.components()),
-                None => errors.fine_samples.clone(),
+                Some(nodes) => at_nodes(&errors.fine, nodes, self.detail.components()),
+                None => errors.fine.clone(),
             };
             let mut of_state = Series::zeros(of_detail.len(), of_detail.width());
-            self.base.add(&mut of_state, errors.coarse_samples.view());
+            self.base.add(&mut of_state, errors.coarse.view());
 
             let mut samples = [of_state, of_detail];
-            let no_error = vec![0.0; errors.coarse_samples.width()];
+            let no_error = vec![0.0; errors.coarse.width()];
             for sample in samples.iter_mut().flat_map(Series::rows_mut) {
                 fixed::restore(self.fixed(), self.interpolation(), sample, &no_error);
             }

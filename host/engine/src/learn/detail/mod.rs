@@ -2,9 +2,11 @@
 //!
 //! A fine state is the `base` lift of its projection, plus a detail. The details of all `snapshots` are compressed as
 //! they are read, and their coefficients are a `regression` on the projected state. In use the corrected state stands
-//! in for that, so any model plugin serves. A [`Lift`] applies all this, and keeps the `fixed` boundary values exact.
+//! in for that, so any model plugin serves. A [`Lift`] applies all this within a `bound`, and keeps the `fixed` boundary
+//! values exact.
 
 mod base;
+mod bound;
 mod errors;
 mod fixed;
 mod lift;
@@ -17,12 +19,13 @@ use std::sync::Arc;
 use fidelift_plugin::Series;
 
 use crate::mesh::{CachedMesh, Interpolation};
-pub use errors::DetailErrors;
+pub use bound::Bound;
+pub use errors::ErrorSamples;
 pub use fixed::FixedValue;
 pub use lift::Lift;
 pub use snapshots::FineSnapshots;
 pub use training::DetailTraining;
-pub(super) use training::DetailTrial;
+pub(super) use training::{DetailLevels, DetailTrial};
 
 /// A learned detail, as plain data.
 #[derive(Clone)]
@@ -38,9 +41,10 @@ pub struct Detail {
     pub offsets: Vec<f64>,
     /// Fields on the fine mesh. Their values have single precision, as in the model file.
     pub shapes: Series,
+    pub bound: Bound,
     pub fixed: Vec<FixedValue>,
     /// `None` if there were too few snapshots to leave any out.
-    pub errors: Option<DetailErrors>,
+    pub errors: Option<ErrorSamples>,
 }
 
 impl Detail {
@@ -52,9 +56,9 @@ impl Detail {
     /// This detail on another fine mesh of about the same body. No values are known to be fixed there.
     fn on_mesh(&self, mesh: &Arc<CachedMesh>) -> Arc<Self> {
         let interpolation = Interpolation::new(&self.mesh.grid.mesh, &mesh.grid.mesh);
-        let moved = |errors: &DetailErrors| DetailErrors {
-            fine_samples: interpolation.apply(errors.fine_samples.view()),
-            ..errors.clone()
+        let moved = |errors: &ErrorSamples| ErrorSamples {
+            coarse: errors.coarse.clone(),
+            fine: interpolation.apply(errors.fine.view()),
         };
         Arc::new(Self {
             mesh: mesh.clone(),
@@ -63,6 +67,7 @@ impl Detail {
             weights: self.weights.clone(),
             offsets: self.offsets.clone(),
             shapes: interpolation.apply(self.shapes.view()),
+            bound: self.bound.clone(),
             fixed: Vec::new(),
             errors: self.errors.as_ref().map(moved),
         })

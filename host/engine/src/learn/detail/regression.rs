@@ -25,6 +25,8 @@ const JITTER: f64 = 1e-13;
 pub struct Inputs {
     /// The mean initial state.
     pub origin: Vec<f64>,
+    /// The largest Euclidean distance of a state from it.
+    pub largest_change: f64,
     /// The rows of step 0, if every sample has one. Their mean detail is then that of the origin.
     initial_rows: Vec<usize>,
     /// An input is the product of a row of `modes` with the state less the origin, plus an entry of `constants`.
@@ -61,7 +63,8 @@ impl Inputs {
         for state in changes.rows_mut() {
             add_scaled(state, -1.0, &origin);
         }
-        let constant = if has_initial { 0.0 } else { CONSTANT * changes.rows().map(norm).fold(0.0, f64::max) };
+        let largest_change = changes.rows().map(norm).fold(0.0, f64::max);
+        let constant = if has_initial { 0.0 } else { CONSTANT * largest_change };
         for state in changes.rows_mut() {
             state[width] = constant;
         }
@@ -77,6 +80,7 @@ impl Inputs {
         let strengths = svd.values.iter().map(|&value| if value > 0.0 { value / svd.values[0] } else { 1.0 });
         Ok(Self {
             origin,
+            largest_change,
             initial_rows,
             modes,
             constants: constants.collect(),

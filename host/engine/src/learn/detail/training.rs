@@ -10,9 +10,8 @@ use super::base::Base;
 use super::errors::random_sums;
 use super::regression::{Inputs, Regression};
 use super::snapshots::Details;
-use super::{Detail, DetailErrors, FineSnapshots, Lift};
+use super::{Bound, Detail, ErrorSamples, FineSnapshots, Lift};
 use crate::learn::Sample;
-use crate::learn::band::mean_over_runs;
 use crate::learn::data::Data;
 use crate::learn::estimate::{ErrorEstimate, between_snapshots};
 use crate::learn::fit::Fit;
@@ -75,6 +74,14 @@ pub struct DetailTrial {
     predictions: Predictions,
     /// For each run, the norm of the detail's error that is expected at each step, in the field's unit.
     pub levels: Vec<Vec<f64>>,
+}
+
+/// The norms of the chosen detail's error, in the field's unit.
+pub struct DetailLevels {
+    /// For each run, at each step.
+    pub by_run: Vec<Vec<f64>>,
+    /// The mean of what it leaves at the snapshots that it has seen.
+    pub misfit: f64,
 }
 
 /// The coefficients of each snapshot, from the corrected state.
@@ -187,7 +194,11 @@ impl<'a> DetailTraining<'a> {
     }
 
     /// The detail for a model. `tested` is `None` if nothing could be left out.
-    pub(in crate::learn) fn finish(&self, data: &Data, tested: Option<(&ErrorEstimate, &DetailTrial)>) -> Result<Lift> {
+    pub(in crate::learn) fn finish(
+        &self,
+        data: &Data,
+        tested: Option<(&ErrorEstimate, &DetailTrial)>,
+    ) -> Result<(Lift, Option<DetailLevels>)> {
         let trial = tested.map(|(_, trial)| trial);
         let smoothed = self.smoothed.get().and_then(Option::as_ref).filter(|_| trial.is_some_and(|it| it.is_smoothed));
         let prepared = smoothed.unwrap_or(&self.interpolated);
@@ -199,7 +210,7 @@ impl<'a> DetailTraining<'a> {
 
         let negligible = trial.map_or(0.0, |trial| NEGLIGIBLE * mean(&trial.levels.concat()));
         let mut directions = self.strong_directions(&weights, negligible)?;
-        let mut errors = None;
+        let (mut errors, mut levels) = (None, None);
         if let Some((estimate, DetailTrial { predictions, .. })) = tested
             && data.can_estimate()
         {
@@ -208,7 +219,15 @@ impl<'a> DetailTraining<'a> {
             };
             let fitted = predictions.fitted.as_ref().map(keep_directions);
             let predictions = Predictions { held_out: keep_directions(&predictions.held_out), fitted };
-            errors = Some(self.errors(prepared, data, estimate, &predictions));
+            errors = Some(error_samples(prepared, data, estimate, &predictions));
+            let misfits = prepared.misses(&keep_directions(&dense::product(self.inputs.values.view(), weights.view())));
+            // The shapes are stored in single precision.
+            let rounding =
+                f64::from(f32::EPSILON) / 4.0 * mean(&details.coefficients.rows().map(norm).collect::<Vec<_>>());
+            levels = Some(DetailLevels {
+                by_run: self.levels(prepared, &predictions),
+                misfit: mean(&misfits).hypot(rounding),
+            });
         }
 
         // The origin's detail is one more shape, whose coefficient is always 1.
@@ -217,10 +236,14 @@ impl<'a> DetailTraining<'a> {
         weights.push(&vec![0.0; weights.width()]);
         offsets.push(1.0);
         let mut shapes = details.fields(&directions);
+        let mut shape_norms = Vec::new();
         for ((shape, weights), offset) in shapes.rows_mut().zip(weights.rows_mut()).zip(&mut offsets) {
             let scale = to_single_precision(shape);
             weights.iter_mut().chain([offset]).for_each(|weight| *weight *= scale);
+            shape_norms.push(if scale > 0.0 { 1.0 / scale } else { 0.0 });
         }
+        shape_norms.pop();
+        let largest_detail = goal.rows().map(norm).fold(0.0, f64::max);
         let detail = Detail {
             mesh: self.mesh.clone(),
             is_smoothed: base.is_smoothing(),
@@ -228,10 +251,11 @@ impl<'a> DetailTraining<'a> {
             weights,
             offsets,
             shapes,
+            bound: Bound { shape_norms, largest_detail, largest_change: self.inputs.largest_change },
             fixed: details.fixed.clone(),
             errors,
         };
-        Ok(Lift::with_base(Arc::new(detail), base.clone()))
+        Ok((Lift::with_base(Arc::new(detail), base.clone()), levels))
     }
 
     /// Orthonormal rows of coefficients that hold all of the fit but for a root mean square that is `negligible`.
@@ -243,32 +267,21 @@ impl<'a> DetailTraining<'a> {
         let count = (1..svd.values.len()).find(|&count| sum_of_squares(&svd.values[count..]) <= allowed);
         Ok(dense::rows(&svd.right, &(0..count.unwrap_or(svd.values.len()))).owned())
     }
+}
 
-    fn errors(
-        &self,
-        prepared: &Prepared,
-        data: &Data,
-        estimate: &ErrorEstimate,
-        predictions: &Predictions,
-    ) -> DetailErrors {
-        let levels = self.levels(prepared, predictions);
-        let mut coarse_residuals = Series::zeros(0, data.width());
-        for residual in estimate.cv_residuals.iter().flat_map(Series::rows) {
-            coarse_residuals.push(residual);
-        }
-        let mut fine_samples = prepared.details.fields(&random_sums(&(&predictions.held_out - &prepared.goal), norm));
-        fine_samples.values_mut().iter_mut().for_each(|value| *value = f64::from(*value as f32));
-
-        let times = data.runs[data.longest_run()].times.clone();
-        let shares = levels.iter().enumerate().map(|(run, levels)| data.share_of_change(run, levels.iter().sum()));
-        DetailErrors {
-            share: estimate.caution() * mean(&shares.collect::<Vec<_>>()),
-            norms: times.iter().map(|&time| mean_over_runs(data, &levels, time)).collect(),
-            times,
-            coarse_samples: random_sums(&coarse_residuals, |residual| data.context.gram.norm(residual)),
-            fine_samples,
-        }
+fn error_samples(
+    prepared: &Prepared,
+    data: &Data,
+    estimate: &ErrorEstimate,
+    predictions: &Predictions,
+) -> ErrorSamples {
+    let mut coarse_residuals = Series::zeros(0, data.width());
+    for residual in estimate.cv_residuals.iter().flat_map(Series::rows) {
+        coarse_residuals.push(residual);
     }
+    let mut fine = prepared.details.fields(&random_sums(&(&predictions.held_out - &prepared.goal), norm));
+    fine.values_mut().iter_mut().for_each(|value| *value = f64::from(*value as f32));
+    ErrorSamples { coarse: random_sums(&coarse_residuals, |residual| data.context.gram.norm(residual)), fine }
 }
 
 fn fine_width(samples: &[Sample], coarse: &CachedMesh, fine: &CachedMesh) -> usize {

@@ -11,6 +11,7 @@ use fidelift_plugin::{Error, Mesh, Result, Series};
 use serde::Serialize;
 
 use super::{Correction, Sample};
+use crate::support::remarks::Remarks;
 use space::{Kernel, Site};
 
 /// Up to this many sensors are each left out alone; more are left out in `GROUPS` groups.
@@ -141,13 +142,8 @@ impl SensorFit {
 
     /// The measured run's own correction.
     pub fn correction(&self) -> Correction {
-        Correction {
-            corrected: self.corrected.clone(),
-            spread: Some(self.spread.clone()),
-            estimated: self.scores.estimated(),
-            widening: 1.0,
-            warnings: Vec::from_iter(self.scores.warning()),
-        }
+        let remarks = Remarks { notes: Vec::new(), warnings: Vec::from_iter(self.scores.warning()) };
+        Correction::on_coarse_mesh(self.corrected.clone(), Some(self.spread.clone()), self.scores.estimated(), remarks)
     }
 
     /// What a model learns from, to correct later runs that have no sensors.

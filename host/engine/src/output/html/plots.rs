@@ -5,10 +5,9 @@ use super::chart::{Chart, Ink, Mark, Trace};
 use super::markup::{percent, shorten};
 use crate::correct::Report;
 use crate::correct::curves::{Curve, Curves};
+use crate::correct::score::BAND;
 use crate::support::escape;
 
-/// The half width of the 95 % band, in spreads.
-const BAND: f64 = 1.96;
 const MOST_PROBES: usize = 24;
 
 pub struct Figure {

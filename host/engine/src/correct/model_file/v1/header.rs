@@ -71,7 +71,8 @@ impl Header {
         let provenance = model.provenance.clone();
         let plugin =
             |(role, report::PluginUse { name, version, options })| (role, PluginUse { name, version, options });
-        let training = |report::Training { ranges, runs, solved, cached }| Training { ranges, runs, solved, cached };
+        let training =
+            |report::Training { ranges, runs, solved, cached, .. }| Training { ranges, runs, solved, cached };
         let varied = |family::Varied { key, range }| Varied { key, range };
         let readout = |probes::Readout { probe, definition, remainder }| {
             let FineRemainder { weights, offset, starts_exact } = remainder;
@@ -105,7 +106,13 @@ impl Header {
     pub fn into_working(self, cached_mesh: Arc<CachedMesh>, learned: Saved) -> ModelFile {
         let plugin =
             |(role, PluginUse { name, version, options })| (role, report::PluginUse { name, version, options });
-        let training = |Training { ranges, runs, solved, cached }| report::Training { ranges, runs, solved, cached };
+        let training = |Training { ranges, runs, solved, cached }| report::Training {
+            ranges,
+            runs,
+            solved,
+            cached,
+            ..Default::default()
+        };
         let varied = |Varied { key, range }| family::Varied { key, range };
         let readout = |Readout { probe, definition, weights, offset, starts_exact }| probes::Readout {
             probe,
@@ -133,6 +140,7 @@ impl Header {
             varied: self.varied.into_iter().map(varied).collect(),
             learned,
             readouts: self.readouts.into_iter().map(readout).collect(),
+            listed: Vec::new(),
             detail: None,
         }
     }

@@ -114,6 +114,7 @@ pub fn read(mut bytes: &[u8]) -> Option<working::Saved> {
         _ => None,
     };
     Some(working::Saved {
+        trust: None,
         assessment: description.assessment.into_working(),
         scaling: description.scaling.into_working(),
         range: description.coverage.into_working(basis),

@@ -1,7 +1,10 @@
-//! Format 2 of the model file: the three parts of format 1, and a fourth with the fine mesh and the detail on it.
+//! Format 2 of the model file: the three parts of format 1, and a fourth with the fine mesh, the detail on it, and
+//! what tells the error of a run.
 //!
 //! The fourth part is a [`Fine`] in postcard's encoding, which has no names: the order and the types of the fields here
 //! are the format, and never change.
+
+mod trust;
 
 use std::sync::Arc;
 
@@ -10,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ModelFile;
 use super::v1::Grid;
-use crate::learn::detail::{Detail, DetailErrors, FixedValue};
+use crate::learn::detail::{Bound, Detail, ErrorSamples, FixedValue};
 use crate::mesh::CachedMesh;
 use crate::support::Key;
 
@@ -29,16 +32,18 @@ struct Fine {
     weights: Vec<f64>,
     offsets: Vec<f64>,
     shapes: Vec<f32>,
+    shape_norms: Vec<f64>,
+    largest_detail: f64,
+    largest_change: f64,
     /// The node, the component, the source, and whether it is interpolated.
     fixed: Vec<(u32, u32, u32, bool)>,
     errors: Option<Errors>,
+    trust: Option<trust::Trust>,
+    listed: Vec<Vec<String>>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Errors {
-    share: f64,
-    times: Vec<f64>,
-    norms: Vec<f64>,
     coarse_samples: Vec<f64>,
     fine_samples: Vec<f32>,
 }
@@ -46,12 +51,9 @@ struct Errors {
 /// The fourth part, if the model has a fine mesh.
 pub fn write(model: &ModelFile) -> Result<Option<Vec<u8>>> {
     let Some(detail) = &model.detail else { return Ok(None) };
-    let errors = |errors: &DetailErrors| Errors {
-        share: errors.share,
-        times: errors.times.clone(),
-        norms: errors.norms.clone(),
-        coarse_samples: errors.coarse_samples.values().to_vec(),
-        fine_samples: narrowed(&errors.fine_samples),
+    let errors = |errors: &ErrorSamples| Errors {
+        coarse_samples: errors.coarse.values().to_vec(),
+        fine_samples: narrowed(&errors.fine),
     };
     let fine = Fine {
         grid: Grid::of(&detail.mesh.grid),
@@ -63,8 +65,13 @@ pub fn write(model: &ModelFile) -> Result<Option<Vec<u8>>> {
         weights: detail.weights.values().to_vec(),
         offsets: detail.offsets.clone(),
         shapes: narrowed(&detail.shapes),
+        shape_norms: detail.bound.shape_norms.clone(),
+        largest_detail: detail.bound.largest_detail,
+        largest_change: detail.bound.largest_change,
         fixed: detail.fixed.iter().map(|it| (it.node, it.component, it.source, it.is_interpolated)).collect(),
         errors: detail.errors.as_ref().map(errors),
+        trust: model.learned.trust.as_deref().map(trust::Trust::of),
+        listed: model.listed.clone(),
     };
     postcard::to_stdvec(&fine).map(Some).map_err(Error::failed)
 }
@@ -79,14 +86,13 @@ pub fn read(mut model: ModelFile, bytes: &[u8]) -> Option<ModelFile> {
     let fine_width = model.components * fine_nodes;
 
     let mut errors = None;
-    if let Some(Errors { share, times, norms, coarse_samples, fine_samples }) = fine.errors {
+    if let Some(Errors { coarse_samples, fine_samples }) = fine.errors {
         let samples = coarse_samples.len().checked_div(coarse_width)?;
-        if times.is_empty() || times.len() != norms.len() {
-            return None;
-        }
-        let coarse_samples = matrix(coarse_samples, samples, coarse_width)?;
-        let fine_samples = matrix(widened(&fine_samples), samples, fine_width)?;
-        errors = Some(DetailErrors { share, times, norms, coarse_samples, fine_samples });
+        let coarse = matrix(coarse_samples, samples, coarse_width)?;
+        errors = Some(ErrorSamples { coarse, fine: matrix(widened(&fine_samples), samples, fine_width)? });
+    }
+    if let Some(trust) = fine.trust {
+        model.learned.trust = Some(Arc::new(trust.into_working(coarse_width)?));
     }
     let fixed = |(node, component, source, is_interpolated): (u32, u32, u32, bool)| {
         let is_within = [(node, fine_nodes), (component, model.components), (source, coarse_nodes)]
@@ -94,7 +100,12 @@ pub fn read(mut model: ModelFile, bytes: &[u8]) -> Option<ModelFile> {
             .all(|&(index, count)| (index as usize) < count);
         is_within.then_some(FixedValue { node, component, source, is_interpolated })
     };
+    let Fine { shape_norms, largest_detail, largest_change, .. } = fine;
+    if shape_norms.len() > fine.offsets.len() {
+        return None;
+    }
     let detail = Detail {
+        bound: Bound { shape_norms, largest_detail, largest_change },
         mesh,
         is_smoothed: fine.is_smoothed,
         origin: matrix(fine.origin, 1, coarse_width)?.into_values(),
@@ -105,6 +116,7 @@ pub fn read(mut model: ModelFile, bytes: &[u8]) -> Option<ModelFile> {
         errors,
     };
 
+    model.listed = fine.listed;
     model.detail = Some(Arc::new(detail));
     model.provenance.fine_run_seconds = fine.fine_run_seconds;
     for (candidate, score) in model.learned.assessment.candidates.iter_mut().zip(fine.candidates) {

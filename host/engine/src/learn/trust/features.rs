@@ -1,0 +1,100 @@
+//! What describes a step of a coarse run: its leading modes, and fading memories of them.
+
+use fidelift_numerics::vector::{add_scaled, norm, spaced};
+use fidelift_numerics::{dense, fading};
+use fidelift_plugin::{Result, Series, SeriesView};
+
+const MODES: usize = 15;
+const MEMORIES: usize = 6;
+/// The most coarse states that the modes are taken from.
+const SAMPLE: usize = 600;
+/// A constant input, beside a leading mode of about 1. Its memories tell the time since the start.
+const CONSTANT: f64 = 0.1;
+/// The slowest memory lasts so many of the longest run. It shows a drift that training was too short to see.
+const SLOWEST: f64 = 2.0;
+/// States that stay this near their origin, as a share of its norm, change only by rounding.
+const ROUNDING: f64 = 1e-9;
+
+/// The times of a run, and its coarse state at each.
+pub type CoarseRun<'a> = (&'a [f64], SeriesView<'a>);
+
+pub struct Features {
+    /// The mean of the training runs' initial states.
+    pub origin: Vec<f64>,
+    /// The leading singular vectors, each over the root of its singular value.
+    pub basis: Series,
+    /// How long the longest run lasted.
+    pub duration: f64,
+    /// The memories' time constants.
+    pub spans: Vec<f64>,
+    /// What all features are multiplied by, so that the longest row of training has the norm 1.
+    pub scale: f64,
+}
+
+impl Features {
+    /// The features of some runs, and their rows at the given steps of each run in turn.
+    pub fn fit(runs: &[CoarseRun], steps: &[Vec<usize>]) -> Result<(Self, Series)> {
+        let mut origin = vec![0.0; runs[0].1.width()];
+        for (_, states) in runs {
+            add_scaled(&mut origin, 1.0 / runs.len() as f64, states.row(0));
+        }
+        let duration = runs.iter().map(|(times, _)| times[times.len() - 1] - times[0]).fold(0.0, f64::max);
+        let mut features =
+            Self { basis: modes(runs, &origin)?, origin, duration, spans: spans(runs, duration), scale: 1.0 };
+
+        let mut rows = Series::zeros(0, features.width());
+        for (&run, steps) in runs.iter().zip(steps) {
+            features.of(run).select(steps).rows().for_each(|row| rows.push(row));
+        }
+        features.scale = 1.0 / rows.rows().map(norm).fold(CONSTANT, f64::max);
+        rows.values_mut().iter_mut().for_each(|value| *value *= features.scale);
+        Ok((features, rows))
+    }
+
+    pub fn width(&self) -> usize {
+        (self.basis.len() + 1) * (self.spans.len() + 1)
+    }
+
+    /// A row for each step: the modes and the constant, then one memory of them for each span.
+    pub fn of(&self, (times, states): CoarseRun) -> Series {
+        let modes = dense::row_products(states, self.basis.view());
+        let at_origin = dense::row_products(Series::new(&self.origin[..], self.origin.len()), self.basis.view());
+        let mut features = Series::zeros(0, self.width());
+        let mut row = vec![0.0; self.width()];
+        for (step, modes) in modes.rows().enumerate() {
+            let (inputs, memories) = row.split_at_mut(modes.len() + 1);
+            for ((input, mode), start) in inputs.iter_mut().zip(modes).zip(at_origin.values()) {
+                *input = self.scale * (mode - start);
+            }
+            inputs[modes.len()] = self.scale * CONSTANT;
+            fading::advance(memories, inputs, &self.spans, times[step] - times[step.saturating_sub(1)]);
+            features.push(&row);
+        }
+        features
+    }
+}
+
+fn modes(runs: &[CoarseRun], origin: &[f64]) -> Result<Series> {
+    let mut sample = Series::zeros(0, origin.len());
+    for (_, states) in runs {
+        for step in spaced(states.len(), (SAMPLE / runs.len()).max(4)) {
+            sample.push(&states.row(step).iter().zip(origin).map(|(now, start)| now - start).collect::<Vec<_>>());
+        }
+    }
+    let svd = dense::leading(sample.view(), 1e-7, MODES)?;
+    let size = svd.left.rows().map(|row| row[0].abs()).fold(0.0, f64::max) * svd.values[0];
+    let moves = size > ROUNDING * norm(origin).max(1.0);
+    let mut basis = svd.right;
+    for (row, value) in basis.rows_mut().zip(&svd.values) {
+        let factor = if moves { 1.0 / (size * (value / svd.values[0]).sqrt()) } else { 0.0 };
+        row.iter_mut().for_each(|value| *value *= factor);
+    }
+    Ok(basis)
+}
+
+fn spans(runs: &[CoarseRun], duration: f64) -> Vec<f64> {
+    let mut steps: Vec<f64> = runs.iter().flat_map(|(times, _)| times.windows(2).map(|it| it[1] - it[0])).collect();
+    steps.sort_by(f64::total_cmp);
+    let shortest = fading::SHORTEST * steps.get(steps.len() / 8).copied().filter(|step| *step > 0.0).unwrap_or(1.0);
+    fading::time_constants(shortest, (SLOWEST * duration / shortest).max(2.0), MEMORIES)
+}

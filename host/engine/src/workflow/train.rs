@@ -1,0 +1,65 @@
+//! Training a method on what is gathered.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use fidelift_plugin::Result;
+
+use super::Settings;
+use super::gather::Dataset;
+use crate::case::Study;
+use crate::case::family::Varied;
+use crate::learn::detail::{DetailTraining, Lift};
+use crate::learn::{self, Learned};
+use crate::mesh::CachedMesh;
+use crate::registry::Method;
+use crate::support::progress::Tracker;
+
+/// A study's states, ready for any method.
+pub struct Trainer<'a> {
+    settings: &'a Settings,
+    study: &'a Study,
+    dataset: &'a Dataset,
+    detail: Option<DetailTraining<'a>>,
+    /// The time that preparing the detail took.
+    seconds: f64,
+}
+
+pub struct Trained {
+    pub learned: Learned,
+    pub lift: Option<Lift>,
+    /// The time that training took.
+    pub seconds: f64,
+}
+
+impl<'a> Trainer<'a> {
+    pub fn new(settings: &'a Settings, study: &'a Study, dataset: &'a Dataset) -> Result<Self> {
+        let start = Instant::now();
+        let prepare = |mesh: &Arc<CachedMesh>| {
+            let snapshots = dataset.samples.iter().map(|sample| sample.snapshots.len()).sum();
+            let tracker = Tracker::begin(settings.observer.as_ref(), "compressing the fine detail", snapshots);
+            let coarse = &study.target.low.cached_mesh;
+            DetailTraining::new(&dataset.samples, dataset, coarse, mesh.clone(), &tracker)
+        };
+        let detail = dataset.fine_mesh().map(prepare).transpose()?;
+        Ok(Self { settings, study, dataset, detail, seconds: start.elapsed().as_secs_f64() })
+    }
+
+    /// `label` names the training in the progress.
+    pub fn train(&self, method: &Method, label: &str) -> Result<Trained> {
+        let Self { settings, study, .. } = self;
+        let start = Instant::now();
+        let context = learn::Context {
+            registry: &settings.registry,
+            gram: study.target.low.cached_mesh.gram(),
+            seed: settings.seed,
+            threads: settings.threads,
+            names: &study.varied.iter().map(Varied::name).collect::<Vec<_>>(),
+            tracker: &Tracker::begin(settings.observer.as_ref(), label, 1),
+            detail: self.detail.as_ref(),
+        };
+        let learned = learn::learn(&context, method, &self.dataset.samples);
+        let (learned, lift) = learned.map_err(|error| study.target.manifest.locate(error))?;
+        Ok(Trained { learned, lift, seconds: self.seconds + start.elapsed().as_secs_f64() })
+    }
+}

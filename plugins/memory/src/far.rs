@@ -1,0 +1,39 @@
+//! What a nonlinear filter does far from its training.
+//!
+//! Its powers of the leading mode extrapolate well for a while, and then run wild. Holding that mode within its reach
+//! does not help by itself: the weights of a small ridge are large and cancel only for the true powers. So a second
+//! filter takes over, which holds the mode and has a larger ridge.
+
+use fidelift_numerics::vector::extremes;
+use fidelift_plugin::Series;
+
+/// The second filter's ridge is at least this.
+pub const LEAST_RIDGE: f64 = 1e-3;
+/// It starts to take over, and has done so, when the leading mode is these shares of its reach outside it.
+const TAKE_OVER: [f64; 2] = [0.25, 0.6];
+
+pub struct Far {
+    /// The least and the greatest value of the leading mode in training.
+    pub reach: [f64; 2],
+    pub weights: Series,
+}
+
+impl Far {
+    /// `modes` has those of each training run.
+    pub fn new(modes: &[Series], weights: Series) -> Self {
+        Self { reach: extremes(modes.iter().flat_map(|run| run.rows().map(|row| row[0]))), weights }
+    }
+
+    /// The second filter's share at each step. An excursion fades as the slowest memory of it does, over `span`.
+    pub fn shares(&self, modes: &Series, times: &[f64], span: f64) -> Vec<f64> {
+        let [least, greatest] = self.reach;
+        let mut excursion: f64 = 0.0;
+        let share = |(step, modes): (usize, &[f64])| {
+            let outside = (least - modes[0]).max(modes[0] - greatest) / (greatest - least).max(f64::MIN_POSITIVE);
+            excursion = outside.max(excursion * (-(times[step] - times[step.saturating_sub(1)]) / span).exp());
+            let along = ((excursion - TAKE_OVER[0]) / (TAKE_OVER[1] - TAKE_OVER[0])).clamp(0.0, 1.0);
+            along * along * (3.0 - 2.0 * along)
+        };
+        modes.rows().enumerate().map(share).collect()
+    }
+}
