@@ -92,13 +92,13 @@ impl Learned {
         let mut remarks = Remarks::default();
         match trust.warning(&forecast, times, self.range.design(&self.scaling, parameters)) {
             Some(warning) => remarks.warn(warning),
-            None => remarks.notes.extend(trust.note(&forecast)),
+            None => remarks.notes.extend(trust.notes(&forecast)),
         }
         remarks.extend(self.range.remarks(&self.scaling, &scaled, parameters, forecast.share()));
         if !self.assessment.reads_snapshots_alone() {
             remarks.warn_all(self.range.warning_on_times(&scaled));
-            remarks.warn_all(trust.is_another_run(&forecast).then_some(ANOTHER_RUN));
         }
+        remarks.warn_all(trust.is_another_run(&forecast).then_some(ANOTHER_RUN));
         let unit = self.scaling.unit;
         Ok(Correction {
             corrected: self.scaling.apply(&self.corrector, low, prediction)?,

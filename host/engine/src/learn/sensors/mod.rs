@@ -10,6 +10,7 @@ use fidelift_numerics::point::distance;
 use fidelift_plugin::{Error, Mesh, Result, Series};
 use serde::Serialize;
 
+use super::trust::extrapolated_steps;
 use super::{Correction, Sample};
 use crate::support::remarks::Remarks;
 use space::{Kernel, Site};
@@ -142,7 +143,10 @@ impl SensorFit {
 
     /// The measured run's own correction.
     pub fn correction(&self) -> Correction {
-        let remarks = Remarks { notes: Vec::new(), warnings: Vec::from_iter(self.scores.warning()) };
+        let mut remarks = Remarks::default();
+        remarks.warn_all(self.scores.warning());
+        let after = self.corrected.len() - 1 - self.steps[self.steps.len() - 1];
+        remarks.warn_all(extrapolated_steps(self.steps[0], after));
         Correction::on_coarse_mesh(self.corrected.clone(), Some(self.spread.clone()), self.scores.estimated(), remarks)
     }
 

@@ -6,6 +6,8 @@ use super::{Forecast, Place, Step, Trust};
 
 /// A step is in doubt if its expected error is this share of the correction.
 const LARGE_ERROR: f64 = 0.9;
+/// Between snapshots less suffices, since an error near this share shows that they do not resolve the discrepancy.
+const UNRESOLVED: f64 = 0.35;
 /// So is a step of a new run that is this many times as novel as any test, unless its error stays under this share.
 const UNTESTED: f64 = 100.0;
 const SMALL_ERROR: f64 = 0.1;
@@ -17,7 +19,8 @@ impl Trust {
     pub fn warning(&self, forecast: &Forecast, times: &[f64], design: Option<String>) -> Option<String> {
         let is_in_doubt = |step: &Step| {
             let share = step.errors[0] / step.size.max(self.typical_size);
-            share > LARGE_ERROR || step.place.is_new() && share > SMALL_ERROR && step.novelty > UNTESTED
+            let large = if step.place == Place::BetweenSnapshots { UNRESOLVED } else { LARGE_ERROR };
+            share > large || step.place.is_new() && share > SMALL_ERROR && step.novelty > UNTESTED
         };
         let doubtful: Vec<usize> = (0..times.len()).filter(|&index| is_in_doubt(&forecast.steps[index])).collect();
         if self.typical_size == 0.0 || (doubtful.len() as f64) < STEPS_IN_DOUBT * times.len() as f64 {
@@ -30,7 +33,7 @@ impl Trust {
         let this_run = design.map_or("a run with a load like this one".to_owned(), |it| format!("a run at {it}"));
         let (cause, remedy) = match middle.place {
             Place::BetweenSnapshots => (
-                "the snapshots are too far apart",
+                "the snapshots are too far apart, and correcting is not expected to help much",
                 "add snapshots, or have them placed with high.snapshots = { plan = N }".to_owned(),
             ),
             Place::PastSnapshots => (
@@ -53,13 +56,11 @@ impl Trust {
     }
 
     /// For a run that is not in doubt.
-    pub fn note(&self, forecast: &Forecast) -> Option<String> {
-        let steps = match forecast.steps.iter().filter(|step| step.place == Place::PastSnapshots).count() {
-            0 => return None,
-            1 => "1 step lies".to_owned(),
-            count => format!("{count} steps lie"),
-        };
-        Some(format!("{steps} before the first snapshot or after the last, where the correction is extrapolated"))
+    pub fn notes(&self, forecast: &Forecast) -> Vec<String> {
+        let Some(own) = &self.own_run else { return Vec::new() };
+        let past = (0..forecast.steps.len()).filter(|&index| forecast.steps[index].place == Place::PastSnapshots);
+        let (before, after): (Vec<usize>, Vec<usize>) = past.partition(|&index| index < own.span[0]);
+        extrapolated_steps(before.len(), after.len())
     }
 
     /// Whether a model of one run is applied to another, and not only to a longer or shorter one.
@@ -67,4 +68,13 @@ impl Trust {
         let Some(own) = &self.own_run else { return false };
         forecast.steps.iter().take(own.sizes.len()).any(|step| step.place.is_new())
     }
+}
+
+/// Sentences on the steps that lie before the first snapshot and after the last.
+pub fn extrapolated_steps(before: usize, after: usize) -> Vec<String> {
+    let sentence = |(count, side): (usize, &str)| {
+        let steps = if count == 1 { "1 step lies".to_owned() } else { format!("{count} steps lie") };
+        (count > 0).then(|| format!("{steps} {side} snapshot, where the correction is extrapolated"))
+    };
+    [(before, "before the first"), (after, "after the last")].into_iter().filter_map(sentence).collect()
 }

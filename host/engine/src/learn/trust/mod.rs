@@ -20,6 +20,7 @@ use fidelift_plugin::{Gram, Series};
 use super::scaling::ScaledRun;
 pub use aliasing::{SAMPLED_RUNS as RUNS_FOR_ALIASING, warning_on_aliasing};
 use calibration::{CALIBRATION, Factors, MEASURED};
+pub use doubt::extrapolated_steps;
 pub use features::Features;
 pub use novelty::{Kernel, Novelty, Seen};
 

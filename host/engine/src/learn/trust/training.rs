@@ -29,6 +29,10 @@ const REACH: f64 = 1.5;
 /// The first snapshot is mostly the initial state, whose residual says little.
 const FIRST_WEIGHT: f64 = 0.1;
 
+/// Between two snapshots, novelty raises the error by at most this factor, since a model may also rest on smoothness in
+/// time. The factor grows as the steps between snapshots get more novel than those that were left out.
+const MOST_RAISE: f64 = 3.0;
+
 /// Nearly exact and rough; linear and nonlinear; with parameters that act smoothly and strongly. None takes the
 /// parameters not to act, since runs along one line could not show that to be wrong.
 fn family_kernels(has_parameters: bool) -> Vec<Kernel> {
@@ -244,8 +248,10 @@ impl<'a> Training<'a> {
         let mut state = self.estimate.levels[0].clone();
         let is_snapshot = |step: &usize| self.data.snapshots[0].steps.binary_search(step).is_ok();
         let is_measured = self.estimate.is_from_reference || self.data.fidelities_agree;
+        let most_raise = MOST_RAISE * (mean(&novelties[span[0]..=span[1]]) / median(&tested.left_out)).max(1.0).powi(2);
         for step in (0..state.len()).filter(|step| !is_measured && !is_snapshot(step)) {
-            state[step] = state[step].hypot(local_slopes[step] * novelties[step]);
+            let most = if (span[0]..span[1]).contains(&step) { most_raise * state[step] } else { f64::INFINITY };
+            state[step] = state[step].hypot((local_slopes[step] * novelties[step]).min(most));
         }
         let of_state = ErrorLaw { slope: (mean(&slopes) * median(&slopes)).sqrt(), floor: 0.0 };
         ([of_state, of_detail], OwnRun { sizes: state_sizes(run), span, state, detail: detail_levels })
