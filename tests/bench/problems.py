@@ -159,7 +159,9 @@ def grid(random: Random, ranges: Ranges) -> list[Design]:
 
 def line(random: Random, ranges: Ranges) -> list[Design]:
     count = random.randint(5, 9)
-    return [{name: low + (high - low) * at / (count - 1) for name, (low, high) in ranges.items()} for at in range(count)]
+    return [
+        {name: low + (high - low) * at / (count - 1) for name, (low, high) in ranges.items()} for at in range(count)
+    ]
 
 
 def twins(random: Random, ranges: Ranges) -> list[Design]:
