@@ -160,8 +160,12 @@ fn degenerate_data_gets_a_sensible_result_and_a_warning() {
     assert!((error(&two, "discrepancy") / error(&two, "interpolation") - 1.0).abs() < 1e-9);
     assert!(two["errors"]["estimated"].is_null() && warnings(&two).contains("cannot be estimated"));
 
-    let inner = warnings(&run(&sandbox, "heat-sink", &["high.snapshots=[10,50,80]"]));
-    assert!(inner.contains("10 steps lie before the first") && inner.contains("20 steps lie after the last"));
+    // The estimate allows for these steps, so they get a note.
+    let inner = run(&sandbox, "heat-sink", &["high.snapshots=[10,50,80]"]);
+    let notes = inner["notes"].to_string();
+    assert!(notes.contains("10 steps lie before the first") && notes.contains("20 steps lie after the last"));
+    assert_eq!(warnings(&inner), "[]");
+    assert_honest(&inner);
 
     for method in ["model={}", "model.plugin=memory", "upsampler.plugin=gaussian-process"] {
         let zero = run(&sandbox, "heat-sink", &["physics.boundaries.1.value=0", method]);
@@ -197,7 +201,7 @@ fn distance_to_runs(parameters: &Value, training: &Value) -> f64 {
 }
 
 /// The mean fine error in percent of the model in `out`, by `predict` against `solve`.
-fn mean_over_designs(sandbox: &Sandbox, name: &str) -> f64 {
+pub fn mean_over_designs(sandbox: &Sandbox, name: &str) -> f64 {
     let manifest = std::fs::read_to_string(case(name)).unwrap();
     let ranges = manifest.lines().filter_map(|line| line.strip_prefix("ranges.")?.split_once(" = "));
     let mut sum = 0.0;

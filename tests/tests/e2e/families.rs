@@ -94,12 +94,13 @@ fn predict_takes_a_table_and_warns_outside_the_training() {
         ("parameters.ramp=3", "ramp"),
         ("physics.boundaries=[]", "boundaries"),
         ("model.plugin=lstm", "no effect"),
-        ("time.steps=60", "lasts"),
+        ("time.step=0.04", "time step"),
         ("physics.capacity=2", "capacity"),
     ] {
         let warnings = predict(&[set])["warnings"].to_string();
         assert!(warnings.contains(word), "{set}: {warnings}");
     }
+    assert_eq!(predict(&["time.steps=60"])["warnings"], serde_json::json!([]));
     let one = predict(&["parameters.ramp=0.5", "parameters.kappa_air=0.6"]);
     assert_eq!(one["warnings"], serde_json::json!([]));
 
