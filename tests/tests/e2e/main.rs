@@ -29,3 +29,4 @@ mod requests;
 mod slurm;
 mod slurm_faults;
 mod spiral;
+mod trust;

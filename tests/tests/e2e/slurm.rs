@@ -94,6 +94,23 @@ fn slurm_gives_the_local_result_although_a_task_is_killed() {
 }
 
 #[test]
+fn each_round_towards_a_tolerance_is_an_array_of_the_new_runs() {
+    let Some(cluster) = Cluster::find() else { return };
+    let sandbox = &cluster.sandbox;
+    let sets = ["--set=training.tolerance=1e-9", "--set=training.most=7"];
+    let local = sandbox.succeed(&[&["run", &case("heat-sink/family.toml"), "--out=local"], &sets[..]].concat(), &SMALL);
+
+    let (mut child, mut lines) = cluster.start(&sets);
+    let mut log = String::new();
+    let sizes: Vec<String> = std::iter::from_fn(|| next_array(&mut lines, &mut log)).map(|(_, size)| size).collect();
+    assert!(child.wait().unwrap().success(), "{log}");
+    // The first four runs take two arrays, since this cluster allows three tasks in one.
+    assert_eq!(sizes, ["3", "1", "1", "2"], "{log}");
+    assert_eq!(sandbox.json("slurm/report.json")["training"]["rounds"], local["training"]["rounds"]);
+    assert_eq!(sandbox.array("slurm/arrays/learned.npy"), sandbox.array("local/arrays/learned.npy"));
+}
+
+#[test]
 fn an_interruption_cancels_the_array() {
     let Some(cluster) = Cluster::find() else { return };
     let (mut child, mut lines) = cluster.start(&["--sbatch=--hold"]);

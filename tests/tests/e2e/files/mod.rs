@@ -39,7 +39,7 @@ fn read(sandbox: &Sandbox, low: &str) -> Value {
 }
 
 #[track_caller]
-fn assert_says(message: impl ToString, parts: &[&str]) {
+pub fn assert_says(message: impl ToString, parts: &[&str]) {
     let message = message.to_string();
     assert!(parts.iter().all(|part| message.contains(part)), "{parts:?} are not all in:\n{message}");
 }
