@@ -130,6 +130,17 @@ def spiral() -> Table:
     return [["States", "Coarse", "Corrected", "Best peer"], *rows]
 
 
+def tolerance() -> Table:
+    name = "heat-sink/nonlinear-family.toml"
+    sets = ("training.count=4", "training.tolerance=0.0003")
+    training = run(name, *sets)["training"]
+    last = training["rounds"][-1]
+    errors = [each["fine"]["corrected"] for each in at_designs(name, *sets)]
+    figures = [figure(error) for error in (last["estimated"], mean(errors), max(errors))]
+    header = ["Manifest", "Tolerance", "Runs", "Estimated", "Corrected", "Worst design"]
+    return [header, [f"`{name}`", figure(training["tolerance"]), str(last["runs"]), *figures]]
+
+
 def families() -> Table:
     rows = [["Manifest", "Coarse", "Corrected", "Worst design", "Best peer"]]
     for name in FAMILIES:
@@ -206,7 +217,7 @@ def network_on_families() -> Table:
     return rows
 
 
-QUICK: list[Callable[[], Table]] = [one_run, planned, coarse_mesh, families]
+QUICK: list[Callable[[], Table]] = [one_run, planned, coarse_mesh, families, tolerance]
 # The first two take a minute or two, the next needs FEniCSx, and the others train the LSTM.
 SLOW: list[Callable[[], Table]] = [spiral, trust, fenicsx, network, paper_size, network_on_families]
 

@@ -16,7 +16,8 @@ use features::Modes;
 use filter::Filter;
 
 /// Ridge regression from the coarse run's leading modes, and fading memories of them, to the
-/// discrepancy. In a family the regression varies smoothly with the parameters.
+/// discrepancy. In a family the regression varies smoothly with the parameters. Far from its
+/// training, a nonlinear filter gives way to one with bounded terms.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 struct Memory {

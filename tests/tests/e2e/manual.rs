@@ -33,6 +33,13 @@ fn the_family_how_to_works() {
 }
 
 #[test]
+fn the_how_to_on_judging_a_result_works() {
+    let sandbox = follow("docs/how-to/trust.md");
+    assert_eq!(sandbox.json("out/within/report.json")["warnings"], serde_json::json!([]));
+    assert!(sandbox.json("out/beyond/report.json")["warnings"].to_string().contains("peak = 30 lies outside"));
+}
+
+#[test]
 fn the_readme_works() {
     let sandbox = follow("README.md");
     assert!(sandbox.path("out/chip/report.html").exists());
