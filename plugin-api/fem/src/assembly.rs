@@ -191,7 +191,7 @@ impl Space {
 /// A cell or a facet of a term.
 pub(crate) struct Element<const N: usize> {
     corners: [Vector; N],
-    gradients: [Vector; N],
+    pub gradients: [Vector; N],
     measure: f64,
     revolved: bool,
     azimuthal: bool,

@@ -45,8 +45,10 @@ mod options;
 mod pattern;
 mod quadrature;
 mod search;
+mod simd;
 mod simplex;
 mod smoother;
+mod sweep;
 mod term;
 mod time;
 

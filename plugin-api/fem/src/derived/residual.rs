@@ -12,6 +12,7 @@ use super::history::Fields;
 use super::material::lock;
 use crate::assembly::{Request, Space};
 use crate::laws::{Conduction, Enthalpy};
+use crate::linear::Threads;
 use crate::model::{Binder, Facet, facet};
 use crate::term::Term;
 
@@ -103,7 +104,13 @@ impl Residual {
         }
         for enthalpy in lock(&self.enthalpies).iter_mut() {
             for &(weight, earlier) in &fields.differences {
-                enthalpy.begin(&self.space, fields.time, &[(1.0, &gather(earlier))], &mut vec![0.0; state.len()])?;
+                enthalpy.begin(
+                    &self.space,
+                    &Threads::default(),
+                    fields.time,
+                    &[(1.0, &gather(earlier))],
+                    &mut vec![0.0; state.len()],
+                )?;
                 enthalpy.add(&self.space, &state, weight, 0.0, Some(&mut entries), None)?;
             }
         }

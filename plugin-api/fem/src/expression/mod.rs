@@ -3,14 +3,17 @@
 mod enclose;
 mod function;
 mod graph;
+mod lanes;
 mod scope;
 mod separate;
+mod staged;
 mod syntax;
 
 pub(crate) use enclose::Interval;
 use function::{Binary, Unary};
 use graph::{Curves, Node};
 pub use scope::Scope;
+pub(crate) use staged::{Registers, Stage, Staged, all};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Variable {

@@ -2,7 +2,7 @@
 
 use fidelift_plugin::{Error, Result};
 
-use super::table::{Barrier, Integrals, Law, Table};
+use super::table::{Barrier, Integrals, Law, Sorted, Table};
 use crate::Expression;
 use crate::expression::Variables;
 use crate::term::{Term, short};
@@ -45,6 +45,17 @@ impl Antiderivative {
             Method::Pointwise
         };
         Self { component, method }
+    }
+
+    /// Whether the coefficient is a law of `u` alone.
+    pub fn is_uniform(&self) -> bool {
+        matches!(self.method, Method::Uniform(_))
+    }
+
+    /// Such a law's table over a range of `u`, if it holds all through it.
+    pub fn table_over(&mut self, term: &Term, range: [f64; 2]) -> Option<&Sorted> {
+        let Method::Uniform(table) = &mut self.method else { return None };
+        table.over(&Law { expression: &term.coefficient[self.component], variables: [0.0; 6], is_signed: false }, range)
     }
 
     /// The coefficient and its integrals for `[x, y, z, t, u, b]`.

@@ -12,9 +12,12 @@ use std::array::from_fn;
 use fidelift_plugin::Result;
 
 use super::antiderivative::Antiderivative;
+use super::table::{Integrals, Sorted};
 use crate::assembly::{Element, Request, Space};
 use crate::expression::Variables;
+use crate::linear::Threads;
 use crate::simplex::{Vector, dot, plus};
+use crate::sweep::{BLOCK, Patches, Shares, Visit};
 use crate::term::{Components, Form, Term};
 
 /// On a segment whose values differ by less than this share, the difference of K is mostly rounding.
@@ -48,6 +51,8 @@ pub(crate) struct Conduction {
     term: Term,
     /// For each component of κ that depends on `u`.
     integrals: Vec<Option<Antiderivative>>,
+    /// The fast way to the vector.
+    patches: Option<Patches>,
 }
 
 impl Conduction {
@@ -63,7 +68,39 @@ impl Conduction {
             varies.then(|| Antiderivative::new(&term, component, initial))
         };
         let integrals = (0..term.coefficient.len()).map(integral).collect();
-        Self { term, integrals }
+        Self { term, integrals, patches: None }
+    }
+
+    /// Takes the fast way where it can, which is for a scalar law of `u` alone.
+    pub fn sweep_over(&mut self, space: &Space) {
+        let centre = ([1.0 / self.term.corners as f64; 4], 1.0);
+        let is_uniform = matches!(&self.integrals[..], [Some(integral)] if integral.is_uniform());
+        self.patches = is_uniform.then(|| Patches::new(space, &self.term, &[centre]));
+    }
+
+    /// Adds to the vector and the magnitudes in the fast way. `None`, with nothing added, if that is not open.
+    pub fn sweep(
+        &mut self,
+        threads: &Threads,
+        x: &[f64],
+        vector: &mut [f64],
+        (magnitudes, size): (&mut [f64], f64),
+    ) -> Option<()> {
+        let patches = self.patches.as_mut()?;
+        let table = self.integrals[0].as_mut()?.table_over(&self.term, patches.extremes(x))?;
+        let is_done = patches.sweep(threads, Some(vector), Some(magnitudes), || {
+            let mut cursor = 0;
+            move |visit: &mut Visit, shares: &mut Shares| {
+                let u = visit.gather(|node| x[node]);
+                let mut integrals = [0.0; BLOCK];
+                for (cell, (integral, size)) in integrals.iter_mut().zip(visit.block.sizes(0)).enumerate() {
+                    *integral = size * mean_by_table(table, &mut cursor, &u[..visit.block.corners()], cell);
+                }
+                visit.block.add_diffusion(&integrals, &u, size, shares);
+                true
+            }
+        });
+        is_done.then_some(())
     }
 
     /// Adds the term's integrals to the request's vector, matrix and magnitudes, as [`Space::integrate`] would.
@@ -77,7 +114,7 @@ impl Conduction {
 
     /// The mean of κ over a cell that has these values at its corners.
     pub fn mean(&mut self, [x, y, z]: Vector, time: f64, values: &[f64; 4]) -> Result<Components> {
-        let Self { term, integrals } = self;
+        let Self { term, integrals, .. } = self;
         let [a, b, c, d] = *values;
         let centre = [x, y, z, time, a, 0.0];
         Ok(match term.corners {
@@ -88,7 +125,7 @@ impl Conduction {
     }
 
     fn over_cells<const N: usize>(&mut self, space: &Space, mut request: Request) -> Result<()> {
-        let Self { term, integrals } = self;
+        let Self { term, integrals, .. } = self;
         let flux = |kappa: &Components, gradient: Vector| match term.coefficient.len() {
             1 => gradient.map(|part| kappa[0] * part),
             _ => from_fn(|row| dot([kappa[3 * row], kappa[3 * row + 1], kappa[3 * row + 2]], gradient)),
@@ -117,6 +154,27 @@ impl Conduction {
     }
 }
 
+fn is_too_short([a, b]: [f64; 2], at_a: &Integrals, at_b: &Integrals) -> bool {
+    let rounding = SHORTEST * at_a.value.abs().max(at_b.value.abs()) * a.abs().max(b.abs());
+    (at_b.first - at_a.first).abs() <= rounding.max(SHORTEST * at_a.first.abs())
+}
+
+/// The mean of κ over one cell of a block, from the columns of its corners' values.
+fn mean_by_table(table: &Sorted, cursor: &mut usize, columns: &[[f64; BLOCK]], cell: usize) -> f64 {
+    let last = columns.len() - 1;
+    let mut values = [0.0; 4];
+    values.iter_mut().zip(columns).for_each(|(value, column)| *value = column[cell]);
+    values[..=last].sort_unstable_by(f64::total_cmp);
+    let on_segment = |(coordinates, weight): &Segment| {
+        let shared = coordinates[0] * values[1] + coordinates[1] * values[2];
+        let [a, b] = [values[0], values[last]].map(|end| shared + (1.0 - coordinates[0] - coordinates[1]) * end);
+        let [at_a, at_b] = [a, b].map(|end| table.at(end, cursor));
+        let is_too_short = is_too_short([a, b], &at_a, &at_b);
+        weight * if is_too_short { 0.5 * (at_a.value + at_b.value) } else { (at_b.first - at_a.first) / (b - a) }
+    };
+    segments(columns.len()).iter().map(on_segment).sum()
+}
+
 /// The mean of κ over a cell with these values at its corners, and the mean's derivative by each of them.
 fn cell_mean<const N: usize>(
     term: &Term,
@@ -141,8 +199,7 @@ fn cell_mean<const N: usize>(
             let [a, b] = [lowest, highest].map(|corner| shared + rest * values[corner]);
             let at_a = integral.at(term, with_field(a), || a)?;
             let at_b = integral.at(term, with_field(b), || a)?;
-            let rounding = SHORTEST * at_a.value.abs().max(at_b.value.abs()) * a.abs().max(b.abs());
-            if (at_b.first - at_a.first).abs() <= rounding.max(SHORTEST * at_a.first.abs()) {
+            if is_too_short([a, b], &at_a, &at_b) {
                 mean[component] += weight * 0.5 * (at_a.value + at_b.value);
                 continue;
             }

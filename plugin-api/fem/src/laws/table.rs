@@ -5,6 +5,8 @@
 
 use crate::Expression;
 use crate::expression::Interval;
+use crate::linear::extremes;
+use crate::simd::vectorised;
 
 /// How far a piece may be from the law, as a share of the law's value.
 const TOLERANCE: f64 = 1e-7;
@@ -47,6 +49,7 @@ impl Law<'_> {
     }
 }
 
+#[derive(Clone, Copy)]
 struct Piece {
     start: f64,
     /// Negative below the origin.
@@ -80,10 +83,10 @@ impl Piece {
         Ok((piece, is_close))
     }
 
-    #[inline]
+    #[inline(always)]
     fn at(&self, u: f64) -> Integrals {
         let distance = u - self.start;
-        let s = distance / self.width;
+        let s = distance * self.width.recip();
         let [a, b, c, d] = self.cubic;
         let [first, second] = self.before;
         let mean = a + s * (0.5 * b + s * (c * (1.0 / 3.0) + s * 0.25 * d));
@@ -127,15 +130,21 @@ impl Side {
 
     #[inline]
     fn at(&mut self, law: &Law, u: f64) -> Result<Integrals, Barrier> {
+        self.reach(law, u)?;
         let direction = self.trial.signum();
-        while direction * (u - self.end) > 0.0 {
+        let after = self.pieces.partition_point(|piece| direction * (u - piece.start) > 0.0);
+        Ok(self.pieces[after - 1].at(u))
+    }
+
+    #[inline]
+    fn reach(&mut self, law: &Law, u: f64) -> Result<(), Barrier> {
+        while self.trial.signum() * (u - self.end) > 0.0 {
             if let Some(barrier) = self.barrier {
                 return Err(barrier);
             }
             self.barrier = self.extend(law).err();
         }
-        let after = self.pieces.partition_point(|piece| direction * (u - piece.start) > 0.0);
-        Ok(self.pieces[after - 1].at(u))
+        Ok(())
     }
 
     fn extend(&mut self, law: &Law) -> Result<(), Barrier> {
@@ -174,12 +183,14 @@ pub(super) struct Table {
     origin: f64,
     above: Side,
     below: Side,
+    /// The pieces of both sides, as far as they were when last asked for.
+    sorted: Sorted,
 }
 
 impl Table {
     /// `width` is that of the first piece to try.
     pub fn new(origin: f64, width: f64) -> Self {
-        Self { origin, above: Side::new(origin, width), below: Side::new(origin, -width) }
+        Self { origin, above: Side::new(origin, width), below: Side::new(origin, -width), sorted: Sorted::default() }
     }
 
     /// Every call must pass the same law.
@@ -193,6 +204,65 @@ impl Table {
             self.below.at(law, u)
         } else {
             Ok(Integrals { value: law.at(u)?, ..Integrals::default() })
+        }
+    }
+
+    /// The pieces from the least to the greatest of a range, for many threads to read. `None` if the law fails within it.
+    pub fn over(&mut self, law: &Law, [least, greatest]: [f64; 2]) -> Option<&Sorted> {
+        if !(least.is_finite() && greatest.is_finite()) {
+            return None;
+        }
+        self.below.reach(law, least).ok()?;
+        self.above.reach(law, greatest.max(self.origin.next_up())).ok()?;
+        if self.sorted.pieces.len() < self.below.pieces.len() + self.above.pieces.len() {
+            let (below, above) = (self.below.pieces.iter().rev(), self.above.pieces.iter());
+            let joints = below.clone().map(|piece| piece.start).chain(above.clone().skip(1).map(|piece| piece.start));
+            let bounds = [f64::NEG_INFINITY].into_iter().chain(joints).chain([f64::INFINITY]).collect();
+            self.sorted = Sorted { pieces: below.chain(above).copied().collect(), bounds };
+        }
+        Some(&self.sorted)
+    }
+}
+
+/// Pieces by ascending `u`. The outer ones reach on without end, which serves values that rounding put past them.
+#[derive(Default)]
+pub(super) struct Sorted {
+    pieces: Vec<Piece>,
+    /// Where each piece starts, and where the last ends.
+    bounds: Vec<f64>,
+}
+
+impl Sorted {
+    /// `cursor` is the piece to try first, and becomes the one that served. Neighbouring points mostly share a piece.
+    #[inline(always)]
+    pub fn at(&self, u: f64, cursor: &mut usize) -> Integrals {
+        if !(self.bounds[*cursor] <= u && u <= self.bounds[*cursor + 1]) {
+            *cursor = self.bounds.partition_point(|&bound| bound < u).clamp(1, self.pieces.len()) - 1;
+        }
+        self.pieces[*cursor].at(u)
+    }
+
+    /// Sets each of `out` to a function of the value of `u` in its place, and of the integrals there.
+    ///
+    /// Values that lie in a few pieces take one pass in vector lanes for each piece.
+    #[inline(always)]
+    pub fn map(&self, u: &[f64], out: &mut [f64], function: impl Fn(f64, Integrals) -> f64) {
+        const MOST_PASSES: usize = 5;
+        let mut cursor = 0;
+        let [first, last] = extremes(u).map(|end| {
+            self.at(end, &mut cursor);
+            cursor
+        });
+        if last >= first + MOST_PASSES {
+            return out.iter_mut().zip(u).for_each(|(out, &u)| *out = function(u, self.at(u, &mut cursor)));
+        }
+        for index in first..=last {
+            let piece = self.pieces[index];
+            let start = if index == first { f64::NEG_INFINITY } else { self.bounds[index] };
+            vectorised!(for (out, &u) in out.iter_mut().zip(u) {
+                let found = function(u, piece.at(u));
+                *out = if u >= start { found } else { *out };
+            });
         }
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Threads;
 use crate::pattern::Pattern;
+use crate::simd::vectorised;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Matrix {
@@ -105,5 +106,24 @@ pub(crate) fn blend(a: f64, x: &[f64], b: f64, y: &[f64]) -> Vec<f64> {
 
 /// The largest magnitude, or infinity if there is a NaN.
 pub(crate) fn largest(x: &[f64]) -> f64 {
-    x.iter().fold(0.0, |largest, value| if value.is_nan() { f64::INFINITY } else { value.abs().max(largest) })
+    // Without its sign, a number's bits have the order of its magnitude, and a NaN's lie above all.
+    let bits = vectorised!(x.iter().fold(0, |most: i64, value| most.max(value.abs().to_bits() as i64)));
+    f64::from_bits(bits as u64).min(f64::INFINITY)
+}
+
+/// The least and the greatest value. A NaN is passed over.
+pub(crate) fn extremes(x: &[f64]) -> [f64; 2] {
+    const LANES: usize = 8;
+    let (mut least, mut greatest) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
+    let (whole, rest) = x.as_chunks::<LANES>();
+    vectorised!(for values in whole {
+        for lane in 0..LANES {
+            least[lane] = if values[lane] < least[lane] { values[lane] } else { least[lane] };
+            greatest[lane] = if values[lane] > greatest[lane] { values[lane] } else { greatest[lane] };
+        }
+    });
+    [
+        least.iter().chain(rest).fold(f64::INFINITY, |a, b| a.min(*b)),
+        greatest.iter().chain(rest).fold(f64::NEG_INFINITY, |a, b| a.max(*b)),
+    ]
 }

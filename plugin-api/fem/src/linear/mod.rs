@@ -21,7 +21,7 @@ use factor_cache::FACTOR_CACHE;
 pub(crate) use fidelift_numerics::vector::{add_scaled, dot};
 pub(crate) use ldl::Ldl;
 use lu::Lu;
-pub(crate) use matrix::{Matrix, blend, largest};
+pub(crate) use matrix::{Matrix, blend, extremes, largest};
 use russell::Russell;
 pub(crate) use threads::Threads;
 

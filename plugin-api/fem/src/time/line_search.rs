@@ -3,7 +3,7 @@
 use fidelift_plugin::{Error, Result};
 
 use super::Stage;
-use super::system::{Residual, System};
+use super::system::{Linearisation, Residual, System};
 use crate::linear::{blend, dot, largest};
 
 /// Rounding leaves a residual of about this share of its row's terms.
@@ -97,9 +97,9 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Factorises the Jacobian, or without `tangent` the matrix with frozen coefficients, and corrects by it.
-    pub fn linearise(&mut self, at: &mut Iterate, tangent: bool) -> Result<()> {
-        let matrix = self.system.matrix(self.stage, &at.x, tangent)?;
+    /// Factorises a matrix at the iterate, and corrects by it.
+    pub fn linearise(&mut self, at: &mut Iterate, linearisation: Linearisation) -> Result<()> {
+        let matrix = self.system.matrix(self.stage, &at.x, linearisation)?;
         self.diagonal = Some((0..matrix.size()).map(|row| matrix.diagonal(row)).collect());
         self.system.factorise(matrix)?;
         self.correct(at)
@@ -121,7 +121,7 @@ impl<'a> Search<'a> {
                 }
             }
             // Far from the solution, frozen coefficients give a safer direction than their slopes do.
-            self.linearise(from, false)?;
+            self.linearise(from, Linearisation::Frozen)?;
         }
         Ok(self.balance(from, full, 1.0).and_then(|mut to| self.correct(&mut to).ok().map(|()| to)))
     }
@@ -131,7 +131,7 @@ impl<'a> Search<'a> {
     /// A boiling curve has such a place where the vapour film collapses. The step's solution lies far beyond it, and
     /// Newton's corrections keep leading back. The iterate is left without its correction.
     pub fn leap(&mut self, at: &mut Iterate) -> Result<()> {
-        self.linearise(at, false)?;
+        self.linearise(at, Linearisation::Frozen)?;
         if let Some(to) = self.balance(at, None, LONGEST_LEAP) {
             *at = to;
         }

@@ -4,6 +4,8 @@ use fidelift_plugin::Result;
 
 use crate::assembly::{Request, Space};
 use crate::expression::Variables;
+use crate::linear::{Threads, add_scaled};
+use crate::sweep::Varying;
 use crate::term::Term;
 
 /// A sparse vector that is scaled by a function of time.
@@ -34,24 +36,26 @@ impl Shaped {
 pub(super) struct Loads {
     pub shaped: Vec<Shaped>,
     /// Those that have to be integrated at each step.
-    pub moving: Vec<Term>,
+    pub moving: Vec<Varying>,
     pub integrations: usize,
 }
 
 impl Loads {
-    pub fn new(terms: Vec<Term>, space: &Space) -> Result<Self> {
-        let (shaped, moving) = separate(terms, space, |term, vector| integrate(term, space, 0.0, vector))?;
-        Ok(Self { integrations: shaped.len(), shaped, moving })
+    pub fn new(terms: Vec<Term>, space: &Space, prepare: impl Fn(Term) -> Varying) -> Result<Self> {
+        let (shaped, moving) = separate(terms, space, |term, vector| integrate(term, space, vector))?;
+        Ok(Self { integrations: shaped.len(), shaped, moving: moving.into_iter().map(prepare).collect() })
     }
 
-    pub fn add_to(&mut self, total: &mut [f64], scale: f64, time: f64, space: &Space) -> Result<()> {
+    pub fn add_to(&mut self, total: &mut [f64], scale: f64, time: f64, space: &Space, threads: &Threads) -> Result<()> {
         for load in &self.shaped {
             load.add_to(total, scale * load.signal(time)?);
         }
         if !self.moving.is_empty() {
             let mut vector = vec![0.0; total.len()];
-            self.moving.iter().try_for_each(|term| integrate(term, space, time, &mut vector))?;
-            crate::linear::add_scaled(total, scale, &vector);
+            for load in &mut self.moving {
+                load.add(space, threads, Request { time, vector: Some(&mut vector), ..Request::default() })?;
+            }
+            add_scaled(total, -scale, &vector);
             self.integrations += 1;
         }
         Ok(())
@@ -59,10 +63,10 @@ impl Loads {
 }
 
 /// Adds ∫ f v. Assembly gives its negative, which belongs to the left-hand side.
-fn integrate(term: &Term, space: &Space, time: f64, total: &mut [f64]) -> Result<()> {
+fn integrate(term: &Term, space: &Space, total: &mut [f64]) -> Result<()> {
     let negate = |values: &mut [f64]| values.iter_mut().for_each(|value| *value = -*value);
     negate(total);
-    space.integrate(term, Request { time, vector: Some(total), ..Request::default() })?;
+    space.integrate(term, Request { vector: Some(total), ..Request::default() })?;
     negate(total);
     Ok(())
 }

@@ -33,8 +33,9 @@ struct Run {
     state: Vec<f64>,
 }
 
-/// Whether a run may keep a Jacobian, step in a Krylov basis and share a factorisation. None of them may change its
-/// states, which the tests check against runs without them.
+/// Whether a run may sweep its terms in blocks, keep a Jacobian or leave slopes out of it, step in a Krylov basis and
+/// share a factorisation. None of them may change its states,
+/// which the tests check against runs without them.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Shortcuts {
     Taken,
@@ -49,8 +50,7 @@ pub(crate) fn start(equation: &Equation, problem: &Problem, shortcuts: Shortcuts
     let scheme = equation.scheme;
     let before = blend(1.0, &model.initial, -problem.step, &model.velocity);
     let history = History { scheme, step: problem.step, taken: 0, now: model.initial.clone(), before };
-    let mut system = System::new(linear, model, scheme, problem.step)?;
-    system.shares_factors = shortcuts == Shortcuts::Taken;
+    let mut system = System::new(linear, model, scheme, problem.step, shortcuts)?;
     let mut reduced = None;
     if shortcuts == Shortcuts::Taken {
         reduced = Reduced::new(&mut system, &history, problem.steps).inspect_err(give_up).unwrap_or(None);

@@ -1,12 +1,15 @@
 //! Newton's method with a line search. A Jacobian is kept, across steps too, while it still converges fast.
 //!
+//! The slope of a conductivity makes the Jacobian unsymmetric, and its factorisation several times as dear. So it is
+//! left out until a step shows that it is needed.
+//!
 //! A state is accepted when the residual in each row is small beside that row's own terms, and the correction is small
 //! beside the field. The first test does not involve the Jacobian, so an outdated one cannot pass a wrong state.
 
 use fidelift_plugin::{Error, Result};
 
 use super::line_search::{Iterate, Search};
-use super::system::System;
+use super::system::{Linearisation, System};
 use super::{Shortcuts, Stage};
 use crate::Iteration;
 use crate::linear::{blend, largest};
@@ -16,6 +19,9 @@ use crate::term::short;
 const FAST: f64 = 0.25;
 /// A step that took more iterations than this leaves the next a new Jacobian.
 const PATIENCE: usize = 6;
+/// After this many symmetric Jacobians in one step, exact ones are taken, and kept to for so many steps.
+const SYMMETRIC_JACOBIANS: usize = 4;
+const EXACT_STEPS: usize = 8;
 /// After this many Jacobians in one step, the enthalpy is smoothed.
 const JACOBIANS_BEFORE_SMOOTHING: usize = 12;
 /// Each time so many Jacobians have not solved a step, the iteration leaps.
@@ -32,6 +38,8 @@ pub(super) struct Newton {
     usable: bool,
     /// The last solution less the state before it.
     trend: Option<Vec<f64>>,
+    /// For how many more steps the Jacobians are exact.
+    exact_steps: usize,
     pub iterations: usize,
     /// The count of iterations at which the present stage fails.
     limit: usize,
@@ -48,11 +56,12 @@ enum Goal {
 
 impl Newton {
     pub fn new(settings: Iteration, shortcuts: Shortcuts) -> Self {
-        Self { settings, shortcuts, usable: false, trend: None, iterations: 0, limit: 0 }
+        Self { settings, shortcuts, usable: false, trend: None, exact_steps: 0, iterations: 0, limit: 0 }
     }
 
     pub fn solve(&mut self, system: &mut System, stage: &Stage) -> Result<Vec<f64>> {
         let can_smooth = system.has_enthalpy();
+        self.exact_steps = self.exact_steps.saturating_sub(1);
         let mut search = Search::new(system, stage)?;
         let mut at = search.first(self.trend.as_deref())?;
         self.limit = self.iterations + self.settings.iterations;
@@ -75,6 +84,7 @@ impl Newton {
         let mut renew = !self.usable || search.correct(at).is_err();
         self.usable = false;
         let mut jacobians = 0;
+        let mut is_exact = false;
         let first = self.iterations;
         while self.iterations < self.limit {
             if renew {
@@ -85,13 +95,13 @@ impl Newton {
                 if jacobians % JACOBIANS_BEFORE_LEAP == 0 {
                     search.leap(at)?;
                 }
-                search.linearise(at, true).or_else(|_| search.linearise(at, false))?;
+                is_exact = self.linearise(search, at, jacobians)?;
             }
             self.iterations += 1;
             let full = search.attempt(at, 1.0);
             let is_fast = full.as_ref().is_some_and(|full| at.shrinkage(full) <= FAST);
             match full {
-                Some(full) if self.is_reached(goal, search, at, &full, renew || is_fast) => {
+                Some(full) if self.is_reached(goal, search, at, &full, renew && is_exact || is_fast) => {
                     let is_quick = renew || self.iterations - first <= PATIENCE;
                     self.usable = is_quick && self.shortcuts == Shortcuts::Taken;
                     *at = full;
@@ -107,6 +117,22 @@ impl Newton {
             renew = !is_fast || self.shortcuts != Shortcuts::Taken;
         }
         Ok(false)
+    }
+
+    /// Takes a new Jacobian, the `count`th of its step, and says whether that is the exact one.
+    fn linearise(&mut self, search: &mut Search, at: &mut Iterate, count: usize) -> Result<bool> {
+        if count > SYMMETRIC_JACOBIANS {
+            self.exact_steps = EXACT_STEPS;
+        }
+        if self.exact_steps == 0 && self.shortcuts == Shortcuts::Taken && search.system.has_unsymmetric_slopes() {
+            if search.linearise(at, Linearisation::Symmetric).is_ok() && search.system.linear.is_symmetric() {
+                return Ok(false);
+            }
+            // Other terms keep it from being symmetric and definite, so nothing is saved.
+            self.exact_steps = EXACT_STEPS * EXACT_STEPS;
+        }
+        search.linearise(at, Linearisation::Exact).or_else(|_| search.linearise(at, Linearisation::Frozen))?;
+        Ok(true)
     }
 
     /// Whether `next`, which is `at` with its correction, meets the goal. A correction measures the error only if it

@@ -4,12 +4,13 @@ use fidelift_plugin::Result;
 
 use super::loads::{Loads, fixed_values};
 use super::sensitivity::Sensitivity;
-use super::{Scheme, Stage};
+use super::{Scheme, Shortcuts, Stage};
 use crate::assembly::{Request, Space};
 use crate::expression::Variables;
 use crate::laws::{Conduction, Enthalpy};
 use crate::linear::{Linear, Matrix, add_scaled, blend, largest};
 use crate::model::Model;
+use crate::sweep::Varying;
 use crate::term::{Form, Term};
 
 /// Refinement ends at a correction below this share of the field.
@@ -30,12 +31,15 @@ pub(super) struct System {
     pub constant: Matrix,
     /// The sum of each row of `constant`, without the terms that are zero for a uniform field.
     row_sums: Vec<f64>,
+    /// The magnitudes of its diagonal, and whether it has any entry.
+    diagonal: Vec<f64>,
+    has_constant_part: bool,
     /// Of the latest factorisation.
     pub sensitivity: Sensitivity,
     /// Whether the constant terms are all known to be symmetric, with no negative eigenvalue.
     pub is_dissipative: bool,
     /// The terms that depend on the time or the state.
-    varying: Vec<Term>,
+    varying: Vec<Varying>,
     /// The capacities that depend on the state.
     enthalpies: Vec<Enthalpy>,
     /// The conductivities with corners or steps.
@@ -48,9 +52,20 @@ pub(super) struct System {
     /// How far in `u` each enthalpy is smoothed, on the way to a hard step's solution.
     pub smoothing: f64,
     /// Whether other runs may share the factorisation of a constant matrix.
-    pub shares_factors: bool,
+    shares_factors: bool,
     /// The matrix that is factorised, if it depends on the time alone.
     factorised: Option<Matrix>,
+}
+
+/// Which slopes of the coefficients a matrix has.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Linearisation {
+    /// None but the enthalpy's: the coefficients are as they are at the state.
+    Frozen,
+    /// Those that keep the matrix symmetric. That leaves out the slope of a conductivity.
+    Symmetric,
+    /// All: it is the Jacobian.
+    Exact,
 }
 
 /// How far a state is from solving a stage.
@@ -62,14 +77,15 @@ pub(super) struct Residual {
 }
 
 impl System {
-    pub fn new(linear: Linear, model: Model, scheme: Scheme, step: f64) -> Result<Self> {
+    pub fn new(linear: Linear, model: Model, scheme: Scheme, step: f64, shortcuts: Shortcuts) -> Result<Self> {
+        let takes_shortcuts = shortcuts == Shortcuts::Taken;
         let Model { space, terms, fixed, initial, .. } = model;
         let weights = scheme.weights(step);
         let (capacities, terms): (Vec<_>, Vec<_>) =
             terms.into_iter().partition(|term| scheme.order() == 1 && Enthalpy::suits(term));
-        let enthalpies = capacities.into_iter().map(|term| Enthalpy::new(term, &initial)).collect();
+        let mut enthalpies: Vec<_> = capacities.into_iter().map(|term| Enthalpy::new(term, &initial)).collect();
         let (conductivities, terms): (Vec<_>, Vec<_>) = terms.into_iter().partition(Conduction::suits);
-        let conductions = conductivities.into_iter().map(|term| Conduction::new(term, &initial)).collect();
+        let mut conductions: Vec<_> = conductivities.into_iter().map(|term| Conduction::new(term, &initial)).collect();
         let (loads, terms): (Vec<_>, Vec<_>) = terms
             .into_iter()
             .partition(|term| matches!(term.form, Form::Load) && !term.variables().any(Variables::STATE));
@@ -90,7 +106,15 @@ impl System {
         let is_dissipative = steady.into_iter().all(|term| !matches!(term.form, Form::Scalar(_) | Form::Vector(_)));
         inertia.iter().flatten().for_each(|matrix| add_scaled(&mut constant.values, 1.0, &matrix.values));
         let fixed_nodes = fixed.iter().flat_map(|term| &term.elements).copied().collect();
-        let loads = Loads::new(loads, &space)?;
+        if takes_shortcuts {
+            enthalpies.iter_mut().for_each(|enthalpy| enthalpy.sweep_over(&space));
+            conductions.iter_mut().for_each(|conduction| conduction.sweep_over(&space));
+        }
+        let prepare = |term: Term| Varying::new(term, &space, takes_shortcuts);
+        let varying = varying.into_iter().map(prepare).collect();
+        let loads = Loads::new(loads, &space, prepare)?;
+        let diagonal = (0..constant.size()).map(|row| constant.diagonal(row).abs()).collect();
+        let has_constant_part = largest(&constant.values) > 0.0;
         Ok(Self {
             linear,
             space,
@@ -101,6 +125,8 @@ impl System {
             inertia,
             constant,
             row_sums,
+            diagonal,
+            has_constant_part,
             sensitivity: Sensitivity::default(),
             varying,
             enthalpies,
@@ -108,7 +134,7 @@ impl System {
             stored: Vec::new(),
             peak: 0.0,
             smoothing: 0.0,
-            shares_factors: true,
+            shares_factors: takes_shortcuts,
             is_dissipative,
             factorised: None,
         })
@@ -121,7 +147,12 @@ impl System {
     pub fn is_nonlinear(&self) -> bool {
         self.has_enthalpy()
             || !self.conductions.is_empty()
-            || self.varying.iter().any(|term| term.variables().any(Variables::STATE))
+            || self.varying.iter().any(|it| it.term.variables().any(Variables::STATE))
+    }
+
+    /// Whether the Jacobian differs from the [`Linearisation::Symmetric`] one.
+    pub fn has_unsymmetric_slopes(&self) -> bool {
+        !self.conductions.is_empty() || self.varying.iter().any(|it| has_unsymmetric_slope(&it.term))
     }
 
     pub fn has_enthalpy(&self) -> bool {
@@ -159,12 +190,12 @@ impl System {
             self.stored = vec![0.0; self.constant.size()];
         }
         for enthalpy in &mut self.enthalpies {
-            enthalpy.begin(&self.space, stage.time(), stage.past, &mut self.stored)?;
+            enthalpy.begin(&self.space, &self.linear.threads, stage.time(), stage.past, &mut self.stored)?;
         }
         let mut total = vec![0.0; self.constant.size()];
         let share = if stage.start.is_some() { 0.5 } else { 1.0 };
         for time in stage.start.into_iter().chain([stage.end]) {
-            self.loads.add_to(&mut total, share, time, &self.space)?;
+            self.loads.add_to(&mut total, share, time, &self.space, &self.linear.threads)?;
         }
         for (matrix, base) in self.inertia.iter().zip(stage.bases) {
             matrix.iter().for_each(|matrix| matrix.add_product(&mut total, 1.0, base, &self.linear.threads));
@@ -184,67 +215,59 @@ impl System {
 
     /// The residual at `x`. Only a nonlinear system gives its magnitudes.
     pub fn residual(&mut self, stage: &Stage, known: &[f64], x: &[f64]) -> Result<Residual> {
+        let is_judged = self.is_nonlinear();
+        let size = if is_judged { self.field_size(stage, x) } else { 0.0 };
+        let (space, threads) = (&self.space, &self.linear.threads);
         let mut total = vec![0.0; x.len()];
         for enthalpy in &mut self.enthalpies {
-            enthalpy.add(&self.space, x, self.weights[1], self.smoothing, Some(&mut total), None)?;
+            if self.smoothing > 0.0 || enthalpy.sweep(threads, x, self.weights[1], &mut total).is_none() {
+                enthalpy.add(space, x, self.weights[1], self.smoothing, Some(&mut total), None)?;
+            }
         }
-        let is_judged = self.is_nonlinear();
         let mut magnitudes = Vec::new();
-        let mut size = 0.0;
         if is_judged {
-            size = self.field_size(stage, x);
-            let magnitude = |row: usize| total[row].abs() + known[row].abs() + size * self.constant.diagonal(row).abs();
-            magnitudes.extend((0..x.len()).map(magnitude));
+            let rows = total.iter().zip(known).zip(&self.diagonal);
+            magnitudes.extend(rows.map(|((total, known), diagonal)| total.abs() + known.abs() + size * diagonal));
         }
         add_scaled(&mut total, -1.0, known);
-        self.constant.add_product_by_differences(&mut total, &self.row_sums, x, &self.linear.threads);
-        for conduction in &mut self.conductions {
-            let request = Request { time: stage.time(), state: x, ..Request::default() };
-            let magnitudes = Some((&mut magnitudes[..], size));
-            conduction.add(&self.space, Request { vector: Some(&mut total), magnitudes, ..request })?;
+        if self.has_constant_part {
+            self.constant.add_product_by_differences(&mut total, &self.row_sums, x, threads);
         }
-        self.each_varying(stage, x, |term, request| {
-            let magnitudes = is_judged.then_some((&mut magnitudes[..], size * self.weights[term.order]));
-            self.space.integrate(term, Request { vector: Some(&mut total), magnitudes, ..request })
+        for conduction in &mut self.conductions {
+            if conduction.sweep(threads, x, &mut total, (&mut magnitudes, size)).is_none() {
+                let request = Request { time: stage.time(), state: x, ..Request::default() };
+                let magnitudes = Some((&mut magnitudes[..], size));
+                conduction.add(space, Request { vector: Some(&mut total), magnitudes, ..request })?;
+            }
+        }
+        each_varying(&mut self.varying, self.weights, stage, x, |varying, request| {
+            let magnitudes = is_judged.then_some((&mut magnitudes[..], size * self.weights[varying.term.order]));
+            varying.add(space, threads, Request { vector: Some(&mut total), magnitudes, ..request })
         })?;
         total.iter_mut().for_each(|value| *value = -*value);
         self.release(&mut total);
         Ok(Residual { values: total, magnitudes })
     }
 
-    /// The matrix with the coefficients as they are at `x`; with `tangent`, the Jacobian.
-    pub fn matrix(&mut self, stage: &Stage, x: &[f64], tangent: bool) -> Result<Matrix> {
+    pub fn matrix(&mut self, stage: &Stage, x: &[f64], linearisation: Linearisation) -> Result<Matrix> {
+        let is_exact = linearisation == Linearisation::Exact;
         let mut total = self.constant.clone();
         for enthalpy in &mut self.enthalpies {
-            enthalpy.add(&self.space, x, self.weights[1], self.smoothing, None, Some(&mut total))?;
+            if self.smoothing > 0.0 || enthalpy.sweep_matrix(x, self.weights[1], &mut total).is_none() {
+                enthalpy.add(&self.space, x, self.weights[1], self.smoothing, None, Some(&mut total))?;
+            }
         }
         for conduction in &mut self.conductions {
-            let request = Request { time: stage.time(), state: x, tangent, ..Request::default() };
+            let request = Request { time: stage.time(), state: x, tangent: is_exact, ..Request::default() };
             conduction.add(&self.space, Request { matrix: Some((&mut total, 1.0)), ..request })?;
         }
-        self.each_varying(stage, x, |term, request| {
-            self.space
-                .integrate(term, Request { matrix: Some((&mut total, self.weights[term.order])), tangent, ..request })
+        each_varying(&mut self.varying, self.weights, stage, x, |varying, request| {
+            let term = &varying.term;
+            let tangent = is_exact || linearisation == Linearisation::Symmetric && !has_unsymmetric_slope(term);
+            let matrix = (&mut total, self.weights[term.order]);
+            varying.add_matrix(&self.space, &self.linear.threads, Request { tangent, ..request }, matrix)
         })?;
         Ok(total)
-    }
-
-    fn each_varying(
-        &self,
-        stage: &Stage,
-        x: &[f64],
-        mut visit: impl FnMut(&Term, Request) -> Result<()>,
-    ) -> Result<()> {
-        let mut derivatives = [None, None];
-        for term in &self.varying {
-            let weight = self.weights[term.order];
-            let operand = match term.order.checked_sub(1) {
-                None => x,
-                Some(index) => derivatives[index].get_or_insert_with(|| blend(weight, x, -weight, stage.bases[index])),
-            };
-            visit(term, Request { time: stage.time(), state: x, operand, ..Request::default() })?;
-        }
-        Ok(())
     }
 
     /// Solves a linear stage, as a correction to the last state, so that an iterative solver's tolerance applies to
@@ -252,7 +275,7 @@ impl System {
     pub fn solve(&mut self, stage: &Stage) -> Result<Vec<f64>> {
         let mut x = self.fix(stage, stage.bases[0].to_vec())?;
         if !self.is_constant() {
-            let matrix = self.matrix(stage, &x, false)?;
+            let matrix = self.matrix(stage, &x, Linearisation::Frozen)?;
             if self.factorised.as_ref() != Some(&matrix) {
                 self.factorise(matrix.clone())?;
                 self.factorised = Some(matrix);
@@ -271,6 +294,30 @@ impl System {
         }
         Ok(x)
     }
+}
+
+fn has_unsymmetric_slope(term: &Term) -> bool {
+    matches!(term.form, Form::Diffusion | Form::Curl) && term.variables().any(Variables::FIELD)
+}
+
+/// Visits each term with the state or the time derivative that it acts on.
+fn each_varying(
+    terms: &mut [Varying],
+    weights: [f64; 3],
+    stage: &Stage,
+    x: &[f64],
+    mut visit: impl FnMut(&mut Varying, Request) -> Result<()>,
+) -> Result<()> {
+    let mut derivatives = [None, None];
+    for varying in terms {
+        let weight = weights[varying.term.order];
+        let operand = match varying.term.order.checked_sub(1) {
+            None => x,
+            Some(index) => derivatives[index].get_or_insert_with(|| blend(weight, x, -weight, stage.bases[index])),
+        };
+        visit(varying, Request { time: stage.time(), state: x, operand, ..Request::default() })?;
+    }
+    Ok(())
 }
 
 /// What the constant terms make of a field of ones.
