@@ -6,6 +6,7 @@ mod factor_cache;
 mod ldl;
 mod lu;
 mod matrix;
+mod recycling;
 mod russell;
 mod threads;
 
@@ -113,6 +114,18 @@ impl Linear {
         }
         self.symmetric = false;
         Ok(Factor::Lu(Box::new(Lu::new(&matrix)?)))
+    }
+
+    /// Whether a symmetric matrix is solved by iteration.
+    pub fn is_iterative(&self) -> bool {
+        self.solver == Solver::Amg
+    }
+
+    /// Says that the right-hand sides to come are the steps of one linear run, so that each solve may help the next.
+    pub fn expect_sequence(&mut self) {
+        if let (true, Solver::Amg, Some(Factor::Russell(solver))) = (self.symmetric, self.solver, &mut self.factor) {
+            solver.expect_sequence();
+        }
     }
 
     /// Whether the present matrix is symmetric, and not known to be indefinite.

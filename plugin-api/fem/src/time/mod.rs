@@ -33,9 +33,9 @@ struct Run {
     state: Vec<f64>,
 }
 
-/// Whether a run may sweep its terms in blocks, keep a Jacobian or leave slopes out of it, step in a Krylov basis and
-/// share a factorisation. None of them may change its states,
-/// which the tests check against runs without them.
+/// Whether a run may sweep its terms in blocks, keep a Jacobian or leave slopes out of it, step in a Krylov basis,
+/// recycle solutions and share a factorisation. None of them may change its states, which
+/// the tests check against runs without them.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Shortcuts {
     Taken,
@@ -56,7 +56,7 @@ pub(crate) fn start(equation: &Equation, problem: &Problem, shortcuts: Shortcuts
         reduced = Reduced::new(&mut system, &history, problem.steps).inspect_err(give_up).unwrap_or(None);
     }
     if reduced.is_none() && system.is_constant() {
-        system.factorise(system.constant.clone())?;
+        system.factorise_constant()?;
     }
     let newton = system.is_nonlinear().then(|| Newton::new(equation.iteration, shortcuts));
     let state = vec![0.0; numbering.position.len()];
@@ -76,7 +76,7 @@ impl Stepper for Run {
                 return Ok(());
             }
             self.history = reduced.into_history();
-            self.system.factorise(self.system.constant.clone())?;
+            self.system.factorise_constant()?;
         }
         self.history.advance(&mut |stage| match &mut self.newton {
             Some(newton) => newton.solve(&mut self.system, stage),

@@ -66,8 +66,10 @@ impl Reduced {
         let seeds = (system.loads.shaped.len() + 2 * held.len() + usize::from(has_free) + usize::from(has_rim)) as f64;
         // Each seed takes about this many solves, which cost half as much again as those of plain steps.
         let depth = 11.0 * (steps as f64).powf(0.25);
+        // Iterative steps that recycle their solutions cost far less than the full solves that a basis needs.
+        let dearness = if system.linear.is_iterative() { 15.0 } else { 1.5 };
         if !unshaped.is_empty()
-            || 1.5 * seeds.max(1.0) * depth > steps as f64
+            || dearness * seeds.max(1.0) * depth > steps as f64
             || seeds * depth.min(60.0) > CAPACITY as f64
         {
             return Ok(None);

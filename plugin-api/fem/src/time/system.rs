@@ -51,8 +51,8 @@ pub(super) struct System {
     peak: f64,
     /// How far in `u` each enthalpy is smoothed, on the way to a hard step's solution.
     pub smoothing: f64,
-    /// Whether other runs may share the factorisation of a constant matrix.
-    shares_factors: bool,
+    /// Whether [`Shortcuts`] are taken.
+    takes_shortcuts: bool,
     /// The matrix that is factorised, if it depends on the time alone.
     factorised: Option<Matrix>,
 }
@@ -134,7 +134,7 @@ impl System {
             stored: Vec::new(),
             peak: 0.0,
             smoothing: 0.0,
-            shares_factors: takes_shortcuts,
+            takes_shortcuts,
             is_dissipative,
             factorised: None,
         })
@@ -163,8 +163,17 @@ impl System {
         matrix.isolate(&self.fixed_nodes);
         let mut rounding = Sensitivity::rounding_in(&matrix);
         rounding.iter_mut().for_each(|rounding| self.release(rounding));
-        self.linear.factorise(matrix, self.shares_factors && self.is_constant())?;
+        self.linear.factorise(matrix, self.takes_shortcuts && self.is_constant())?;
         self.sensitivity = rounding.map_or(Ok(Sensitivity::default()), |it| Sensitivity::to(it, &mut self.linear))?;
+        Ok(())
+    }
+
+    /// Prepares for the plain stepping of a constant system.
+    pub fn factorise_constant(&mut self) -> Result<()> {
+        self.factorise(self.constant.clone())?;
+        if self.takes_shortcuts && !self.sensitivity.needs_refinement() {
+            self.linear.expect_sequence();
+        }
         Ok(())
     }
 

@@ -124,12 +124,14 @@ proptest! {
         convection in power_of_ten(-3.0..35.0),
         conductivity in power_of_ten(-12.0..3.0),
         capacity in power_of_ten(-12.0..20.0),
+        // Many steps under an erratic source fill the basis of recycled solutions.
+        (steps, source) in prop_oneof![3 => Just((5, "0")), 1 => Just((70, "100 * sin(900 * t^2 * x + 7 * y)"))],
     ) {
         let mesh = grid(2, 30);
-        let problem = Problem::new(&mesh, 0.01, 5);
+        let problem = Problem::new(&mesh, 0.01, steps);
         let mut options = json!({
             "capacity": { "near": 1, "far": capacity }, "conductivity": { "near": 1, "far": conductivity },
-            "initial": 20, "scheme": "euler",
+            "initial": 20, "scheme": "euler", "source": { "near": source, "far": 0 },
             "boundaries": [{ "on": "left", "convection": convection, "ambient": "100 + t" }],
         });
         let (direct, _) = run(&options, &problem, Shortcuts::Refused).unwrap();
