@@ -24,7 +24,7 @@ from pages import Table
 from problems import KINDS, LOADS, problem
 
 CALIBRATED_ON = range(300)
-SCORED_ON = range(1000, 1300)
+SCORED_ON = range(2000, 2300)
 SAMPLE = SCORED_ON[:30]
 
 SOURCE = ROOT / "host/engine/src/learn/trust/calibration.rs"
@@ -37,7 +37,7 @@ PLACES = {
 }
 # The fit aims at this median of the estimate over the actual error, and at a band that holds these shares: in the
 # median of all problems, and in that of the worst kind.
-AIMED_RATIO = 2.7
+AIMED_RATIO = 2.8
 AIMED_BAND = 0.965
 AIMED_BAND_OF_A_KIND = 0.9
 

@@ -37,7 +37,7 @@ pub use inputs::Inputs;
 use manifest::tables::{PluginTable, Tables};
 pub use manifest::{Manifest, Side, options_from};
 pub use meshes::Meshes;
-pub use probes::Probes;
+pub use probes::{NodalProbe, Probes};
 pub use quantities::{History, QuantityFields};
 pub use result_files::ResultFiles;
 pub use schema::of_manifest as schema_of_manifest;

@@ -42,6 +42,8 @@ pub struct Study {
     /// The keys of other things that differ between them, such as a curve.
     pub listed: Vec<Vec<String>>,
     pub tolerance: Option<Tolerance>,
+    /// What is doubtful about the family, for every run that its model corrects.
+    pub warnings: Vec<String>,
     pub method: Method,
     pub meshes: Meshes,
     /// The mesh that the target is lifted to. There is none with measurements.
@@ -59,15 +61,25 @@ impl Study {
             model: target.choice(Kind::Model)?,
             corrector: target.choice(Kind::Corrector)?.unwrap_or_else(|| Choice::named(DEFAULT_CORRECTOR)),
         };
-        let Family { runs, varied, listed, tolerance } = match &target.tables.training {
+        let Family { runs, varied, listed, tolerance, warnings } = match &target.tables.training {
             Some(training) => Family::new(manifest, training, seed)?,
             None => Family::default(),
         };
         family::values(manifest, &varied)?;
         target.validation_limit()?;
 
-        let mut study =
-            Self { target, reference, family: Vec::new(), varied, listed, tolerance, method, meshes, fine_mesh: None };
+        let mut study = Self {
+            target,
+            reference,
+            family: Vec::new(),
+            varied,
+            listed,
+            tolerance,
+            warnings,
+            method,
+            meshes,
+            fine_mesh: None,
+        };
         study.check_output_requests()?;
         for run in &runs {
             study.load_run(run, registry)?;

@@ -8,7 +8,7 @@ use fidelift_plugin::{Gram, Result, Series};
 
 use super::curves::{Curves, Norms};
 use super::fine_score::Lifting;
-use super::probes::{self, CorrectedRun, ProbeReader};
+use super::probes::{self, CorrectedRun, ProbeReader, Wanted};
 use super::report::{Errors, FineErrors, ProbeSummary, Split, Validation};
 use super::score;
 use crate::case::Case;
@@ -78,7 +78,8 @@ impl<'a> ScoredRun<'a> {
             estimated: correction.fine_estimate(gram).filter(|_| lift.is_some()),
             ..FineErrors::default()
         };
-        let Correction { corrected, spread, estimated, detail_spreads, remarks, .. } = correction;
+        let Correction { corrected, spread, estimated, spread_norms, remarks, .. } = correction;
+        let detail_spreads = (0..low.len()).map(|row| spread_norms.as_ref().map_or(0.0, |it| it[row][1])).collect();
         let learned = &corrected - low;
         let unknown = vec![None; low.len()];
         let norms = Norms {
@@ -107,7 +108,7 @@ impl<'a> ScoredRun<'a> {
         run.measure_fine_error(simulator)?;
         run.compare_with_estimate();
         run.validate(case)?;
-        run.read_probes(case, probes)?;
+        run.read_probes(case, probes, spread_norms.as_deref())?;
         Ok(run)
     }
 
@@ -228,11 +229,10 @@ impl<'a> ScoredRun<'a> {
         Ok(())
     }
 
-    fn read_probes(&mut self, case: &Case, reader: &ProbeReader) -> Result<()> {
+    fn read_probes(&mut self, case: &Case, reader: &ProbeReader, spread_norms: Option<&[[f64; 2]]>) -> Result<()> {
         let start = Instant::now();
         let spread = self.spread.as_ref();
-        let run =
-            CorrectedRun { low: self.low, corrected: &self.corrected, spread, detail_spreads: &self.detail_spreads };
+        let run = CorrectedRun { low: self.low, corrected: &self.corrected, spread, spread_norms, wanted: Wanted::All };
         self.curves.probes = reader.curves(case, &run, self.truth.map(|truth| truth.fine))?;
         self.scores.seconds += start.elapsed().as_secs_f64();
         self.scores.remarks.warn_all(reader.warnings());

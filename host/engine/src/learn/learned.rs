@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use fidelift_numerics::vector::dot;
 use fidelift_plugin::{Error, Gram, Kind, Result, Series, SeriesView, Trained};
 
 use super::range::ANOTHER_RUN;
@@ -40,9 +41,10 @@ pub struct Correction {
     pub spread: Option<Series>,
     /// The estimated discrepancy error.
     pub estimated: Option<f64>,
-    /// At each step, the norm of the estimated error on the fine mesh, and that of the detail's spread.
+    /// At each step, the norm of the estimated error on the fine mesh.
     pub fine_errors: Option<Vec<f64>>,
-    pub detail_spreads: Vec<f64>,
+    /// At each step, the norms of the spreads of the corrected state and of the detail.
+    pub spread_norms: Option<Vec<[f64; 2]>>,
     /// The warnings are reasons to doubt it.
     pub remarks: Remarks,
 }
@@ -50,16 +52,25 @@ pub struct Correction {
 impl Correction {
     /// For a run of which no more is known than this.
     pub fn on_coarse_mesh(corrected: Series, spread: Option<Series>, estimated: Option<f64>, remarks: Remarks) -> Self {
-        Self { detail_spreads: vec![0.0; corrected.len()], fine_errors: None, corrected, spread, estimated, remarks }
+        Self { spread_norms: None, fine_errors: None, corrected, spread, estimated, remarks }
     }
 
     /// The estimated fine error. `None` also for a run that changes only by rounding.
     pub fn fine_estimate(&self, gram: Gram) -> Option<f64> {
         const ROUNDING: f64 = 1e-11;
         let errors = self.fine_errors.as_ref()?;
-        let changes = &self.corrected - &self.corrected.select(&vec![0; self.corrected.len()]);
-        let change: f64 = changes.rows().map(|state| gram.norm(state)).sum();
-        let rounding = ROUNDING * changes.len() as f64 * gram.norm(self.corrected.row(0));
+        // The mass matrix is lumped, which is far quicker and as good for a whole field.
+        let masses: Vec<f64> = gram.offsets.windows(2).map(|row| gram.values[row[0]..row[1]].iter().sum()).collect();
+        let components = self.corrected.width() / masses.len();
+        let roots: Vec<f64> = masses.iter().flat_map(|mass| std::iter::repeat_n(mass.sqrt(), components)).collect();
+        let initial = self.corrected.row(0);
+        let distance = |state: &[f64]| {
+            let weighted: Vec<f64> =
+                state.iter().zip(initial).zip(&roots).map(|((a, b), root)| root * (a - b)).collect();
+            dot(&weighted, &weighted).sqrt()
+        };
+        let change: f64 = self.corrected.rows().map(distance).sum();
+        let rounding = ROUNDING * self.corrected.len() as f64 * gram.norm(initial);
         (change > rounding).then(|| errors.iter().sum::<f64>() / change)
     }
 }
@@ -105,7 +116,7 @@ impl Learned {
             spread: Some(band.spread(times, |step, _| unit * forecast.spreads[step][0])),
             estimated: Some(forecast.share()),
             fine_errors: Some(forecast.estimates.iter().map(|[state, detail]| unit * state.hypot(*detail)).collect()),
-            detail_spreads: forecast.spreads.iter().map(|[_, detail]| unit * detail).collect(),
+            spread_norms: Some(forecast.spreads.iter().map(|norms| norms.map(|norm| unit * norm)).collect()),
             remarks,
         })
     }

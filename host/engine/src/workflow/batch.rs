@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{Model, Prediction, ProbeValues};
 use crate::case::{Designs, Manifest};
+use crate::correct::probes::Wanted;
 use crate::formats::table::Cell;
 use crate::output;
 use crate::support::parallel;
@@ -40,8 +41,8 @@ impl Batch {
         let workers = settings.threads.min(indices.len()).max(1);
         let predictions = parallel::map(&indices, workers, |&index| {
             let manifest = designs.manifest(index, manifest);
-            let prediction =
-                manifest.and_then(|manifest| model.predict_probes_on(&manifest, settings.threads / workers));
+            let prediction = manifest
+                .and_then(|manifest| model.predict_probes_on(&manifest, settings.threads / workers, Wanted::Figures));
             tracker.advance(1)?;
             Ok(prediction)
         })?;

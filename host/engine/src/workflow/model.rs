@@ -10,7 +10,7 @@ use super::Settings;
 use super::departures::Departures;
 use crate::case::{Case, Manifest, Meshes, QuantityFields, family};
 use crate::correct::facts::{Invocation, LearningFacts, SimulationFacts};
-use crate::correct::probes::{CorrectedRun, ProbeReader};
+use crate::correct::probes::{CorrectedRun, ProbeReader, Wanted};
 use crate::correct::{ModelFile, Outcome, ScoredRun, score};
 use crate::learn::detail::Lift;
 use crate::learn::{Correction, Learned};
@@ -166,10 +166,10 @@ impl Model {
 
     /// As [`Model::predict`], but with only the probes for a result, and no progress shown.
     pub fn predict_probes(&self, manifest: &Manifest) -> Result<Prediction> {
-        self.predict_probes_on(manifest, self.settings.threads)
+        self.predict_probes_on(manifest, self.settings.threads, Wanted::All)
     }
 
-    pub(super) fn predict_probes_on(&self, manifest: &Manifest, threads: usize) -> Result<Prediction> {
+    pub(super) fn predict_probes_on(&self, manifest: &Manifest, threads: usize, wanted: Wanted) -> Result<Prediction> {
         let case = self.load_case(manifest)?;
         let probes = self.probes_for(&case)?;
         let (low, correction) = self.correct(&case, threads, &Tracker::unannounced(self.settings.observer.as_ref()))?;
@@ -177,9 +177,10 @@ impl Model {
             low: &low.states,
             corrected: &correction.corrected,
             spread: correction.spread.as_ref(),
-            detail_spreads: &correction.detail_spreads,
+            spread_norms: correction.spread_norms.as_deref(),
+            wanted,
         };
-        let curves = probes.corrected_curves(&case, &run)?.into_iter().zip(probes.spreads(&case, &run)?);
+        let curves = probes.corrected_curves(&case, &run)?;
         let known = |curve: Vec<Option<f64>>| curve.into_iter().flatten().collect();
         let probe = |(name, (values, spreads)): (String, (_, Option<_>))| ProbeValues {
             name,

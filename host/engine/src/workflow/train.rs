@@ -59,7 +59,8 @@ impl<'a> Trainer<'a> {
             detail: self.detail.as_ref(),
         };
         let learned = learn::learn(&context, method, &self.dataset.samples);
-        let (learned, lift) = learned.map_err(|error| study.target.manifest.locate(error))?;
+        let (mut learned, lift) = learned.map_err(|error| study.target.manifest.locate(error))?;
+        learned.assessment.warnings.extend_from_slice(&study.warnings);
         Ok(Trained { learned, lift, seconds: self.seconds + start.elapsed().as_secs_f64() })
     }
 }

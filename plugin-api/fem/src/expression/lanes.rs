@@ -8,7 +8,7 @@ use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LOG2_E};
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
 /// ln 2 and π in parts, of which all but the last have a product with a small integer that is exact.
 const LN_2: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
-const PI: [f64; 3] = [3.141_592_653_468_251, 1.215_420_101_260_793_2e-10, 4.044_532_497_591_901e-21];
+const PI: [f64; 3] = [3.141_592_653_468_251_2, 1.215_420_101_260_793_2e-10, 4.044_532_497_591_901e-21];
 
 /// 1 / n!
 const INVERSE_FACTORIALS: [f64; 22] = {

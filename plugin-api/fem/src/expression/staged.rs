@@ -233,7 +233,8 @@ mod tests {
         ];
         let at = |point: usize, variable: Variable| (point as f64 * 0.37 + variable as usize as f64).sin();
         for law in laws {
-            let expression = scope.compile_with(&law.into(), Variables::FIELD).unwrap();
+            let expression =
+                scope.compile_with(&law.into(), Variables::SPACE | Variables::TIME | Variables::FIELD).unwrap();
             let staged = Staged::new(&expression);
             let mut kept = vec![0.0; 50 * staged.kept_columns()];
             let read = |variable, out: &mut [f64]| (0..50).for_each(|point| out[point] = at(point, variable));

@@ -40,6 +40,8 @@ pub struct Family {
     /// The keys of the loads and coefficients that differ between the listed runs, be they numbers or not.
     pub listed: Vec<Vec<String>>,
     pub tolerance: Option<Tolerance>,
+    /// On values that all runs share, and the run to correct does not.
+    pub warnings: Vec<String>,
 }
 
 /// How long runs are added.
@@ -77,12 +79,20 @@ impl Family {
         refuse_twins(&runs, count).map_err(locate)?;
 
         let mut varied = Vec::new();
+        let mut warnings = Vec::new();
         for key in keys {
             // A listed value that is no constant, such as another waveform, shows in the coarse run alone.
             let Ok(values) = runs.iter().map(|run| value(run, &key)).collect::<Result<Vec<_>>>() else { continue };
             let range = extremes(values);
             if range[0] < range[1] {
                 varied.push(Varied { key, range });
+            } else if let Some(own) = value(manifest, &key).ok().filter(|own| *own != range[0]) {
+                warnings.push(format!(
+                    "every training run has {} = {}, but the run to correct has {own}: the estimate does not allow for \
+                     that; vary it in training.runs",
+                    key.join("."),
+                    range[0]
+                ));
             }
         }
         let differs = |key: &Vec<String>| {
@@ -92,7 +102,7 @@ impl Family {
         let listed = loads.into_iter().filter(differs).collect();
         let most = training.most.unwrap_or(MOST_RUNS_TO_TOLERANCE);
         let tolerance = training.tolerance.map(|error| Tolerance { error, most, ranges });
-        Ok(Self { runs, varied, listed, tolerance })
+        Ok(Self { runs, varied, listed, tolerance, warnings })
     }
 }
 

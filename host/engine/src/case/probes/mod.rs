@@ -19,12 +19,14 @@ use super::{Case, Fidelity};
 use crate::mesh::CachedMesh;
 use crate::registry::Registry;
 use derived::DerivedProbe;
-use nodal::NodalProbe;
+pub use nodal::NodalProbe;
 use place::Finder;
 
 enum Placed {
     Nodal(NodalProbe),
     Derived(Box<DerivedProbe>),
+    /// It is read in another way.
+    Taken,
 }
 
 /// The manifest's probes on one mesh.
@@ -106,15 +108,36 @@ impl Probes {
             probes.units.push(probe.unit);
             probes.placed.push(placed);
         }
-        for placed in probes.placed.iter().flatten() {
+        probes.gather_nodes();
+        Ok(probes)
+    }
+
+    fn gather_nodes(&mut self) {
+        self.nodes.clear();
+        for placed in self.placed.iter().flatten() {
             match placed {
-                Placed::Nodal(probe) => probes.nodes.extend(probe.nodes()),
-                Placed::Derived(probe) => probes.nodes.extend(probe.quantity.nodes()),
+                Placed::Nodal(probe) => self.nodes.extend(&probe.nodes),
+                Placed::Derived(probe) => self.nodes.extend(probe.quantity.nodes()),
+                Placed::Taken => {}
             }
         }
-        probes.nodes.sort_unstable();
-        probes.nodes.dedup();
-        Ok(probes)
+        self.nodes.sort_unstable();
+        self.nodes.dedup();
+    }
+
+    /// For a scalar field: gives up the probes of the field that have so many nodes or more, each with its place.
+    /// [`Self::read`] has no values for them afterwards.
+    pub fn take_scalar_probes(&mut self, fewest_nodes: usize) -> Vec<(usize, NodalProbe)> {
+        let mut taken = Vec::new();
+        for (place, placed) in self.placed.iter_mut().enumerate() {
+            let is_wanted = |probe: &NodalProbe| probe.nodes.len() >= fewest_nodes && probe.component.unwrap_or(0) == 0;
+            match std::mem::replace(placed, Ok(Placed::Taken)) {
+                Ok(Placed::Nodal(probe)) if is_wanted(&probe) => taken.push((place, probe)),
+                other => *placed = other,
+            }
+        }
+        self.gather_nodes();
+        taken
     }
 
     /// The located error of the first probe that has a place neither here nor in `other`, which holds the same probes.
@@ -149,7 +172,7 @@ impl Probes {
                 value.map(Some).map_err(|error| error.under(&["probes", name]))
             }
             Ok(Placed::Derived(probe)) => probe.read(moment).map(Some),
-            Err(_) => Ok(None),
+            Ok(Placed::Taken) | Err(_) => Ok(None),
         };
         self.names.iter().zip(&self.placed).map(value).collect()
     }

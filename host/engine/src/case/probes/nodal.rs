@@ -7,10 +7,10 @@ use super::to_scalar;
 use crate::case::manifest::tables::{Probe, Take};
 
 pub struct NodalProbe {
-    nodes: Vec<usize>,
-    weights: Vec<f64>,
-    take: Take,
-    component: Option<usize>,
+    pub nodes: Vec<usize>,
+    pub weights: Vec<f64>,
+    pub take: Take,
+    pub(super) component: Option<usize>,
 }
 
 impl NodalProbe {
@@ -36,10 +36,6 @@ impl NodalProbe {
         let (nodes, sums) = sums.into_iter().enumerate().filter_map(|(node, sum)| Some((node, sum?))).unzip();
         let weights = weighting.normalise(sums, simplices.first().map_or(0, |nodes| nodes.len()))?;
         Ok(Self { nodes, weights, take, component })
-    }
-
-    pub fn nodes(&self) -> &[usize] {
-        &self.nodes
     }
 
     /// An error's key starts at the probe's table.

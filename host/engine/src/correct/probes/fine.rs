@@ -5,10 +5,10 @@ use std::sync::Arc;
 use fidelift_numerics::vector::{add_scaled, spaced};
 use fidelift_plugin::{Moment, Result, Series};
 
+use super::wide::WideProbes;
 use super::{CorrectedRun, ProbeRows, times_at};
 use crate::case::{Case, Probes};
 use crate::correct::curves::Curve;
-use crate::correct::score::norms;
 use crate::learn::detail::Lift;
 use crate::learn::linear_curve;
 
@@ -21,15 +21,29 @@ const DEPTH: usize = 3;
 pub struct FineProbes {
     pub probes: Probes,
     lift: Arc<Lift>,
+    wide: Option<WideProbes>,
 }
 
 impl FineProbes {
-    pub fn new(probes: Probes, lift: &Arc<Lift>) -> Self {
-        Self { lift: lift.narrowed_to(probes.nodes()), probes }
+    pub fn new(mut probes: Probes, lift: &Arc<Lift>) -> Self {
+        let wide = WideProbes::take_from(&mut probes, lift);
+        Self { lift: lift.narrowed_to(probes.nodes()), probes, wide }
+    }
+
+    /// Each probe's values and spreads.
+    pub fn read(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<(Curve, Option<Curve>)>> {
+        let rows = self.values(case, run.low, run.corrected)?;
+        let column = |probe: usize| rows.iter().map(|values| values[probe]).collect();
+        let mut curves: Vec<_> = (0..self.probes.names.len()).map(column).zip(self.spreads(case, run)?).collect();
+        let known = |values: Vec<f64>| values.into_iter().map(Some).collect::<Curve>();
+        for (place, values, spreads) in self.wide.iter().flat_map(|wide| wide.read(run)) {
+            curves[place] = (known(values), spreads.map(known));
+        }
+        Ok(curves)
     }
 
     /// Each probe's value at each row of the timeline.
-    pub fn read(&self, case: &Case, low: &Series, corrected: &Series) -> Result<ProbeRows> {
+    fn values(&self, case: &Case, low: &Series, corrected: &Series) -> Result<ProbeRows> {
         if self.probes.nodes().is_empty() {
             return Ok(vec![vec![None; self.probes.names.len()]; low.len()]);
         }
@@ -50,13 +64,11 @@ impl FineProbes {
     /// lifted run. That serves a peak or a loss as it does a point.
     ///
     /// Large probes are tried at some rows only. Between those, the spread follows the size of the error.
-    pub fn spreads(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<Option<Curve>>> {
+    fn spreads(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<Option<Curve>>> {
         let count = self.probes.names.len();
         let nodes = self.probes.nodes().len();
-        let Some(spread) = run.spread.filter(|_| nodes > 0) else { return Ok(vec![None; count]) };
+        let Some(sizes) = run.spread_norms.filter(|_| nodes > 0) else { return Ok(vec![None; count]) };
         let Some(samples) = self.lift.error_samples() else { return Ok(vec![None; count]) };
-        let of_state = norms(case.low.cached_mesh.gram(), spread).into_iter().flatten();
-        let sizes: Vec<[f64; 2]> = of_state.zip(run.detail_spreads).map(|(state, &detail)| [state, detail]).collect();
         let size = |row: usize| sizes[row][0].hypot(sizes[row][1]);
 
         let uncertain: Vec<usize> = (0..sizes.len()).filter(|&row| size(row) > 0.0).collect();
@@ -68,7 +80,7 @@ impl FineProbes {
         let mut window = Window::new(self);
         let mut found = Vec::new();
         for &row in &tried {
-            found.push(self.spread_at(case, run, row, samples, &sizes, &mut window)?);
+            found.push(self.spread_at(case, run, row, samples, sizes, &mut window)?);
         }
 
         let curve = |probe: usize| {

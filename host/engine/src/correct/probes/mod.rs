@@ -3,6 +3,7 @@
 mod fine;
 mod readout;
 mod summary;
+mod wide;
 
 use std::sync::Arc;
 
@@ -59,56 +60,53 @@ impl ProbeReader {
         self.fine.as_ref().map_or(&[], |fine| &fine.probes.warnings)
     }
 
-    /// Each probe's corrected value, at each row of the timeline.
-    pub fn corrected_curves(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<Curve>> {
+    /// Each probe's corrected value at each row of the timeline, and its standard deviation where there is one.
+    pub fn corrected_curves(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<(Curve, Option<Curve>)>> {
         let CorrectedRun { low, corrected, .. } = *run;
-        let on_coarse_mesh = read(case, &self.coarse, &case.timeline.times, corrected)?;
-        let on_fine_mesh = self.fine.as_ref().map(|fine| fine.read(case, low, corrected)).transpose()?;
-        let value = |probe: usize, row: usize| {
-            let coarse = on_coarse_mesh[row][probe];
-            if let (Some(readout), Some(coarse)) = (&self.readouts[probe], coarse) {
-                return Some(coarse + readout.remainder.at(row, corrected.row(row), low.row(row)));
-            }
-            on_fine_mesh.as_ref().and_then(|rows| rows[row][probe]).or(coarse)
+        let mut curves = match &self.fine {
+            Some(fine) => fine.read(case, run)?,
+            None => vec![(vec![None; low.len()], None); self.names().len()],
         };
-        Ok((0..self.names().len()).map(|probe| (0..low.len()).map(|row| value(probe, row)).collect()).collect())
-    }
+        let is_complete = |(values, spreads): &(Curve, Option<Curve>)| values[0].is_some() && spreads.is_some();
+        if curves.iter().all(is_complete) && self.readouts.iter().all(Option::is_none) {
+            return Ok(curves);
+        }
 
-    /// The standard deviation of each probe's corrected value, where there is one.
-    pub fn spreads(&self, case: &Case, run: &CorrectedRun) -> Result<Vec<Option<Curve>>> {
-        let Some(spread) = run.spread else { return Ok(vec![None; self.names().len()]) };
-        let mut spreads = vec![None; self.names().len()];
-        if let Some(fine) = &self.fine {
-            spreads = fine.spreads(case, run)?;
-        }
-        if spreads.iter().all(Option::is_some) {
-            return Ok(spreads);
-        }
-        // On the coarse mesh, all nodes are taken to err together. That says nothing of a derived quantity.
         let times = &case.timeline.times;
-        let usual = read(case, &self.coarse, times, run.corrected)?;
-        let raised = read(case, &self.coarse, times, &(run.corrected + spread))?;
-        for (probe, name) in self.names().iter().enumerate() {
-            if spreads[probe].is_none() && !is_derived(case, name) {
-                let rise = |(usual, raised): (&Vec<_>, &Vec<_>)| Option::zip(usual[probe], raised[probe]);
-                let rises = usual.iter().zip(&raised).map(rise);
-                spreads[probe] = Some(rises.map(|pair| pair.map(|(usual, raised)| f64::abs(raised - usual))).collect());
+        let usual = read(case, &self.coarse, times, corrected)?;
+        let raised = run.spread.map(|spread| read(case, &self.coarse, times, &(corrected + spread))).transpose()?;
+        for (probe, (values, spreads)) in curves.iter_mut().enumerate() {
+            for (row, value) in values.iter_mut().enumerate() {
+                *value = match (&self.readouts[probe], usual[row][probe]) {
+                    (Some(readout), Some(coarse)) => {
+                        Some(coarse + readout.remainder.at(row, corrected.row(row), low.row(row)))
+                    }
+                    (_, coarse) => value.or(coarse),
+                };
+            }
+            // On the coarse mesh, all nodes are taken to err together. That says nothing of a derived quantity.
+            if let Some(raised) =
+                raised.as_ref().filter(|_| spreads.is_none() && !is_derived(case, &self.names()[probe]))
+            {
+                let rise = |(usual, raised): (&Vec<Option<f64>>, &Vec<Option<f64>>)| {
+                    Some((raised[probe]? - usual[probe]?).abs())
+                };
+                *spreads = Some(usual.iter().zip(raised).map(rise).collect());
             }
         }
-        Ok(spreads)
+        Ok(curves)
     }
 
     /// Each probe's curves, with a value for each row of the timeline.
     pub fn curves(&self, case: &Case, run: &CorrectedRun, fine: Option<&FineRun>) -> Result<Vec<ProbeCurves>> {
         let times = &case.timeline.times;
         let in_corrected = self.corrected_curves(case, run)?;
-        let spreads = self.spreads(case, run)?;
         let in_low = read(case, &self.coarse, times, run.low)?;
         let in_projected = fine.map(|fine| read(case, &self.coarse, &times_at(times, &fine.rows), &fine.projected));
         let in_projected = in_projected.transpose()?;
 
         let mut curves = Vec::new();
-        for (index, (corrected, spread)) in in_corrected.into_iter().zip(spreads).enumerate() {
+        for (index, (corrected, spread)) in in_corrected.into_iter().enumerate() {
             let column = |rows: &ProbeRows| rows.iter().map(|values| values[index]).collect::<Curve>();
             let where_known = |fine: &FineRun, rows: &ProbeRows| scattered(times.len(), &fine.rows, column(rows));
             curves.push(ProbeCurves {
@@ -130,8 +128,17 @@ pub struct CorrectedRun<'a> {
     pub low: &'a Series,
     pub corrected: &'a Series,
     pub spread: Option<&'a Series>,
-    /// The norm of the detail's spread.
-    pub detail_spreads: &'a [f64],
+    /// The norms of the spreads of the corrected state and of the detail.
+    pub spread_norms: Option<&'a [[f64; 2]]>,
+    pub wanted: Wanted,
+}
+
+/// Which values of a probe have to be right.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    All,
+    /// The last, the largest and the smallest. The others lie between those.
+    Figures,
 }
 
 fn is_derived(case: &Case, probe: &str) -> bool {

@@ -23,6 +23,9 @@ impl Bound {
     pub fn apply(&self, coefficients: &mut [f64], change: &[f64]) {
         let coefficients = &mut coefficients[..self.shape_norms.len()];
         let square: f64 = coefficients.iter().zip(&self.shape_norms).map(|(value, norm)| (value * norm).powi(2)).sum();
+        if square.sqrt() <= HEADROOM * self.largest_detail {
+            return;
+        }
         let limit = HEADROOM * self.largest_detail * (norm(change) / self.largest_change).max(1.0);
         if square > limit * limit {
             coefficients.iter_mut().for_each(|value| *value *= limit * limit / square);

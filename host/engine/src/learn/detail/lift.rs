@@ -97,8 +97,8 @@ impl Lift {
         (4_000_000 / self.shapes().width()).clamp(1, 64)
     }
 
-    /// Lifts corrected states. `low` has the same states before their correction.
-    pub fn states(&self, corrected: SeriesView, low: SeriesView) -> Series {
+    /// The shapes' coefficients for corrected states.
+    pub(super) fn coefficients(&self, corrected: SeriesView) -> Series {
         let mut changes = corrected.owned();
         for state in changes.rows_mut() {
             add_scaled(state, -1.0, &self.detail.origin);
@@ -108,7 +108,12 @@ impl Lift {
             add_scaled(row, 1.0, &self.detail.offsets);
             self.detail.bound.apply(row, change);
         }
-        let mut lifted = dense::product(coefficients.view(), self.shapes().view());
+        coefficients
+    }
+
+    /// Lifts corrected states. `low` has the same states before their correction.
+    pub fn states(&self, corrected: SeriesView, low: SeriesView) -> Series {
+        let mut lifted = dense::product(self.coefficients(corrected).view(), self.shapes().view());
         self.base.add(&mut lifted, corrected);
         for (state, low) in lifted.rows_mut().zip(low.rows()) {
             fixed::restore(self.fixed(), self.interpolation(), state, low);

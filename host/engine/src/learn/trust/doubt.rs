@@ -57,10 +57,17 @@ impl Trust {
 
     /// For a run that is not in doubt.
     pub fn notes(&self, forecast: &Forecast) -> Vec<String> {
-        let Some(own) = &self.own_run else { return Vec::new() };
+        let mut notes = Vec::new();
+        if forecast.share() > 1.0 {
+            notes.push(
+                "the estimated error is larger than the correction itself, so the coarse run may be as good".to_owned(),
+            );
+        }
+        let Some(own) = &self.own_run else { return notes };
         let past = (0..forecast.steps.len()).filter(|&index| forecast.steps[index].place == Place::PastSnapshots);
         let (before, after): (Vec<usize>, Vec<usize>) = past.partition(|&index| index < own.span[0]);
-        extrapolated_steps(before.len(), after.len())
+        notes.extend(extrapolated_steps(before.len(), after.len()));
+        notes
     }
 
     /// Whether a model of one run is applied to another, and not only to a longer or shorter one.

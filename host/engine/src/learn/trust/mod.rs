@@ -30,6 +30,8 @@ const MOST_SNAPSHOTS: usize = 240;
 const UNTESTED_POWER: f64 = 1.15;
 /// Half a range outside the ranges of training, a correction errs by at least this share, however exact it was within.
 const OUTSIDE_RANGES: f64 = 3e-3;
+/// So it does half a range off the line or plane that all training runs lie in. No test has gone in that direction.
+const OFF_SPAN: f64 = 0.02;
 /// So it does long after the longest run of training has ended, which may have been too short to show a slow change.
 const PAST_TRAINING: f64 = 5e-4;
 /// An expected error may be low by chance. So the spread also has this share of the mean of about so many steps before.
@@ -122,7 +124,8 @@ impl Trust {
         let known = self.known_steps(run);
         let features = self.features.of(run.coarse());
         let novelties = self.novelty.of_steps(&features, &run.parameters);
-        let outside = run.beyond_ranges().powi(2) * OUTSIDE_RANGES;
+        let off_span = self.novelty.seen.distance_from_span(&run.parameters) * OFF_SPAN;
+        let outside = off_span.hypot(run.beyond_ranges().powi(2) * OUTSIDE_RANGES);
         let place = if run.parameters.is_empty() { Place::NewLoad } else { Place::NewDesign };
 
         let mut steps = Vec::new();

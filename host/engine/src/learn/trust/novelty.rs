@@ -5,7 +5,7 @@
 //! discrepancy, and so it serves behind any model.
 
 use fidelift_numerics::dense;
-use fidelift_numerics::vector::sum_of_squares;
+use fidelift_numerics::vector::{add_scaled, dot, norm, sum_of_squares};
 use fidelift_plugin::{Series, SeriesView};
 
 /// So many steps are compared with the snapshots at once.
@@ -42,6 +42,28 @@ pub struct Seen {
     pub features: Series,
     /// For each row of `features`, the scaled parameters of its run.
     pub parameters: Vec<Vec<f64>>,
+}
+
+impl Seen {
+    /// How far a design lies from the line, plane or space that those of training span.
+    pub fn distance_from_span(&self, design: &[f64]) -> f64 {
+        /// Designs that reach no further than this in a direction do not span it. Each range is 2 long.
+        const LEAST_REACH: f64 = 0.1;
+        let from_first = |it: &[f64]| it.iter().zip(&self.parameters[0]).map(|(a, b)| a - b).collect::<Vec<f64>>();
+        let mut others: Vec<Vec<f64>> = self.parameters.iter().map(|it| from_first(it)).collect();
+        let mut rest = from_first(design);
+        for _ in 0..design.len() {
+            let furthest = others.iter().max_by(|a, b| norm(a).total_cmp(&norm(b))).cloned().unwrap_or_default();
+            if norm(&furthest) < LEAST_REACH {
+                break;
+            }
+            for vector in others.iter_mut().chain([&mut rest]) {
+                let share = dot(vector, &furthest) / sum_of_squares(&furthest);
+                add_scaled(vector, -share, &furthest);
+            }
+        }
+        norm(&rest)
+    }
 }
 
 pub struct Novelty {
@@ -127,6 +149,17 @@ mod tests {
         let novelty = of_rows(&[1.0, 0.0, 0.0, 0.6, 0.8, 0.0]);
         let found = novelty.of_steps(&Series::new(vec![2.0, -1.0, 0.0, 0.3, 0.3, 0.5], 3), &[]);
         assert!(found[0] < 1e-3 && (found[1] - 0.5).abs() < 1e-6, "{found:?}");
+    }
+
+    #[test]
+    fn designs_on_a_diagonal_span_only_that() {
+        let seen = |designs: &[[f64; 2]]| Seen {
+            features: Series::zeros(0, 1),
+            parameters: designs.iter().map(|it| it.to_vec()).collect(),
+        };
+        let on_diagonal = seen(&[[-1.0, -1.0], [0.0, 0.01], [1.0, 1.0]]).distance_from_span(&[1.0, -1.0]);
+        assert!((on_diagonal - 2_f64.sqrt()).abs() < 1e-12);
+        assert!(seen(&[[-1.0, -1.0], [0.0, 0.5], [1.0, 1.0]]).distance_from_span(&[1.0, -1.0]) < 1e-12);
     }
 
     #[test]
