@@ -55,9 +55,11 @@ impl Patches {
         threads.split_by(1, patches, |_, patch| {
             let Patch { nodes, blocks, sums, is_done } = &mut patch[0];
             let mut kernel = start();
+            let mut shares = Shares { values: [[0.0; BLOCK]; 4], magnitudes: [[0.0; BLOCK]; 4] };
             sums.fill([0.0; 2]);
             *is_done = blocks.iter_mut().all(|block| {
-                let mut shares = Shares { values: [[0.0; BLOCK]; 4], magnitudes: [[0.0; BLOCK]; 4] };
+                shares.values[..block.corners()].fill([0.0; BLOCK]);
+                shares.magnitudes[..block.corners()].fill([0.0; BLOCK]);
                 let is_done = kernel(&mut Visit { block, nodes, rule }, &mut shares);
                 if is_summed {
                     block.scatter(&shares, sums);

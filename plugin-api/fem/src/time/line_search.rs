@@ -105,9 +105,9 @@ impl<'a> Search<'a> {
         self.correct(at)
     }
 
-    /// The iterate that lies `length` times the correction away.
-    pub fn attempt(&mut self, from: &Iterate, length: f64) -> Option<Iterate> {
-        let mut to = self.evaluate(blend(1.0, &from.x, length, &from.correction))?;
+    /// The iterate at a state that a material law may refuse, with its correction.
+    pub fn attempt(&mut self, x: Vec<f64>) -> Option<Iterate> {
+        let mut to = self.evaluate(x)?;
         self.correct(&mut to).ok().map(|()| to)
     }
 
@@ -115,7 +115,11 @@ impl<'a> Search<'a> {
     pub fn descend(&mut self, from: &mut Iterate, mut full: Option<Iterate>) -> Result<Option<Iterate>> {
         if !self.system.linear.is_symmetric() {
             for length in [1.0, 0.5, 0.25] {
-                let to = if length == 1.0 { full.take() } else { self.attempt(from, length) };
+                let to = if length == 1.0 {
+                    full.take()
+                } else {
+                    self.attempt(blend(1.0, &from.x, length, &from.correction))
+                };
                 if let Some(to) = to.filter(|to| from.shrinkage(to) <= 1.0 - 0.5 * length) {
                     return Ok(Some(to));
                 }

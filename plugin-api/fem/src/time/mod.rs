@@ -1,5 +1,6 @@
 //! Time stepping.
 
+mod acceleration;
 mod basis;
 mod line_search;
 mod loads;

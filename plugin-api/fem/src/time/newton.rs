@@ -8,6 +8,7 @@
 
 use fidelift_plugin::{Error, Result};
 
+use super::acceleration::Acceleration;
 use super::line_search::{Iterate, Search};
 use super::system::{Linearisation, System};
 use super::{Shortcuts, Stage};
@@ -85,6 +86,7 @@ impl Newton {
         self.usable = false;
         let mut jacobians = 0;
         let mut is_exact = false;
+        let mut acceleration = Acceleration::default();
         let first = self.iterations;
         while self.iterations < self.limit {
             if renew {
@@ -96,9 +98,10 @@ impl Newton {
                     search.leap(at)?;
                 }
                 is_exact = self.linearise(search, at, jacobians)?;
+                acceleration = Acceleration::default();
             }
             self.iterations += 1;
-            let full = search.attempt(at, 1.0);
+            let full = search.attempt(acceleration.next_state(at));
             let is_fast = full.as_ref().is_some_and(|full| at.shrinkage(full) <= FAST);
             match full {
                 Some(full) if self.is_reached(goal, search, at, &full, renew && is_exact || is_fast) => {
@@ -107,7 +110,10 @@ impl Newton {
                     *at = full;
                     return Ok(true);
                 }
-                Some(full) if is_fast => *at = full,
+                Some(full) if is_fast => {
+                    acceleration.learn(at, &full);
+                    *at = full;
+                }
                 full if renew => match search.descend(at, full)? {
                     Some(next) => *at = next,
                     None => break,
