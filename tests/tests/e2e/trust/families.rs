@@ -85,6 +85,19 @@ fn a_parameter_outside_its_range_raises_the_estimate_and_then_gets_a_warning() {
 }
 
 #[test]
+fn a_value_that_all_training_runs_share_gets_a_warning_if_the_run_to_correct_has_another() {
+    let sandbox = Sandbox::default();
+    let manifest = fault("grid-of-runs");
+    let runs = listed([100, 500, 1000, 2000].map(|cooling| format!("cooling={cooling},room=21")));
+    let sets = [&runs, "time.steps=8"];
+    let warning = "every training run has parameters.room = 21, but the run to correct has 20.5";
+    for report in [sandbox.succeed(&["check", &manifest], &sets), run(&sandbox, &manifest, &sets)] {
+        assert_says(&report["warnings"], &[warning, "vary it in training.runs"]);
+    }
+    assert_no_warning(&sandbox.succeed(&["check", &manifest], &[&runs, "parameters.room=21"]));
+}
+
+#[test]
 fn the_estimate_holds_in_the_corners_off_a_diagonal_of_runs() {
     let sandbox = Sandbox::default();
     let diagonal = listed((0..6).map(|at| format!("peak={},kappa_air={}", 5 + 2 * at, 0.3 + 0.14 * f64::from(at))));

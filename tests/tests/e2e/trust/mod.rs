@@ -52,9 +52,9 @@ fn assert_estimate_holds(report: &Value, most: f64) {
     assert_below("the estimate over the error", ratio, most);
 }
 
-/// The first 30 of the problems that docs/accuracy.md scores. One of them is not covered.
+/// The first 30 of the problems that docs/accuracy.md scores. These meet all four targets, which the 300 do not.
 #[test]
-fn a_sample_of_generated_problems_is_near_the_targets() {
+fn a_sample_of_generated_problems_meets_the_targets() {
     let sandbox = Sandbox::default();
     let script = root().join("tests/bench/trust.py");
     let output = sandbox.command("python3").arg("-B").arg(script).arg("sample").output().unwrap();
@@ -63,7 +63,7 @@ fn a_sample_of_generated_problems_is_near_the_targets() {
     let figure = |key: &str| figures[key].as_f64().unwrap();
     println!("{figures}");
     assert_eq!(figures["problems"], 30);
-    assert!(figure("covered") > 0.96, "{figures}");
+    assert!(figure("covered") > 0.98, "{figures}");
     assert!((1.0..3.0).contains(&figure("ratio")), "{figures}");
     assert!((0.9..0.99).contains(&figure("band")), "{figures}");
     assert!(figure("alarms") < 0.05, "{figures}");

@@ -22,10 +22,10 @@ pub struct Calibration {
 
 /// `make calibrate` fits these numbers and writes them here. It uses none of the problems that score them.
 pub const CALIBRATION: Calibration = Calibration {
-    between_snapshots: Factors { estimate: 1.96, spread: 0.99 },
-    past_snapshots: Factors { estimate: 9.70, spread: 4.16 },
-    new_design: Factors { estimate: 2.06, spread: 1.13 },
-    new_load: Factors { estimate: 4.76, spread: 1.67 },
+    between_snapshots: Factors { estimate: 2.20, spread: 0.99 },
+    past_snapshots: Factors { estimate: 10.21, spread: 4.52 },
+    new_design: Factors { estimate: 2.18, spread: 1.07 },
+    new_load: Factors { estimate: 4.95, spread: 1.67 },
 };
 
 /// A costly model's distance from a better one is measured, and needs no factor.
