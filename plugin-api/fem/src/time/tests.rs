@@ -6,7 +6,7 @@ use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 
 use super::{Shortcuts, start};
-use crate::linear::{blend, largest};
+use crate::linear::{Threads, blend, largest};
 use crate::{Coefficient, Condition, Equation, FirstOrder, Solver};
 
 /// The unit interval or square, with the regions `near` and `far` and the boundaries `left` and `right`.
@@ -26,7 +26,31 @@ fn grid(dimension: usize, cells: u32) -> Mesh {
     };
     mesh.boundaries =
         [("left", 0), ("right", cells)].map(|(name, at)| Boundary { name: name.into(), facets: edge(at) }).into();
-    let (near, far) = (0..mesh.cell_count() as u32).partition(|&cell| 2 * (mesh.cell(cell as usize)[0] % side) < cells);
+    with_regions(mesh, cells)
+}
+
+/// The unit cube with the same names. Each small cube has a tetrahedron for each path along its edges to the far corner.
+fn cube(cells: u32) -> Mesh {
+    let side = cells + 1;
+    let [x, y, z] = [1, side, side * side];
+    let indices = |node: u32| [x, y, z].map(|stride| node / stride % side);
+    let origins = || (0..side * z).filter(|&node| indices(node).iter().all(|&index| index < cells));
+    let paths = [[x, y], [x, z], [y, x], [y, z], [z, x], [z, y]];
+    let nodes = origins().flat_map(|a| paths.map(|[first, second]| [a, a + first, a + first + second, a + x + y + z]));
+    let points = (0..side * z).map(|node| indices(node).map(|index| f64::from(index) / f64::from(cells)));
+    let mut mesh = Mesh::new(3, points.collect(), nodes.flatten().collect());
+    let face = |column: u32| {
+        let corners = origins().filter(|node| node % side == 0).map(|node| node + column);
+        corners.flat_map(|a| [a, a + y, a + y + z, a, a + z, a + y + z]).collect()
+    };
+    mesh.boundaries =
+        [("left", 0), ("right", cells)].map(|(name, at)| Boundary { name: name.into(), facets: face(at) }).into();
+    with_regions(mesh, cells)
+}
+
+fn with_regions(mut mesh: Mesh, cells: u32) -> Mesh {
+    let is_near = |cell: &u32| 2 * (mesh.cell(*cell as usize)[0] % (cells + 1)) < cells;
+    let (near, far) = (0..mesh.cell_count() as u32).partition(is_near);
     mesh.regions = [("near", near), ("far", far)].map(|(name, cells)| Region { name: name.into(), cells }).into();
     mesh
 }
@@ -42,18 +66,23 @@ struct Heat {
     scheme: FirstOrder,
     #[serde(default)]
     solver: Solver,
+    #[serde(default)]
+    axisymmetric: bool,
+    /// Makes it an eddy-current problem, whose reluctivity is `conductivity`.
+    #[serde(default)]
+    is_magnetic: bool,
 }
 
 /// Every state of a run, and its work.
 fn run(options: &Value, problem: &Problem, shortcuts: Shortcuts) -> Result<(Vec<Vec<f64>>, Summary)> {
     let heat: Heat = read_options(options)?;
-    let equation = Equation::first_order(heat.scheme)
-        .mass("capacity", &heat.capacity)
-        .diffusion("conductivity", &heat.conductivity)
-        .source("source", &heat.source)
-        .boundaries(&heat.boundaries)
-        .initial(&heat.initial)
-        .solver(heat.solver);
+    let equation = Equation::first_order(heat.scheme).axisymmetric(heat.axisymmetric).mass("capacity", &heat.capacity);
+    let equation = match heat.is_magnetic {
+        true => equation.curl_curl("conductivity", &heat.conductivity),
+        false => equation.diffusion("conductivity", &heat.conductivity),
+    };
+    let equation =
+        equation.source("source", &heat.source).boundaries(&heat.boundaries).initial(&heat.initial).solver(heat.solver);
     let mut stepper = start(&equation, problem, shortcuts)?;
     let mut states = Vec::new();
     for _ in 0..problem.steps {
@@ -172,6 +201,90 @@ proptest! {
         let (fast, _) = run(&options, &problem, Shortcuts::Taken).unwrap();
         prop_assert!(deviation(&fast, &plain) < 3e-8, "{:e}", deviation(&fast, &plain));
     }
+}
+
+const MOVING_SPOT: &str = "3e3 * exp(-((x - 0.2 - 5 * t)^2 + (y - 0.5 - 0.2 * sin(40 * t))^2 + z^2) / 0.3^2)";
+const MELTING: &str = "1 + 5 * exp(-((u - 50) / 10)^2)";
+
+/// A body that is held on its right side and heated by a moving spot, with these options changed.
+fn heated(changes: &Value) -> Value {
+    let mut options = json!({
+        "capacity": 1, "conductivity": 1, "initial": 20, "scheme": "bdf2", "source": MOVING_SPOT,
+        "boundaries": [{ "on": "right", "value": "20 + 100 * t" }],
+    });
+    options.as_object_mut().unwrap().extend(changes.as_object().unwrap().clone());
+    options
+}
+
+/// The curve `k` has its corners among the temperatures of [`heated`].
+fn with_curves(mesh: &Mesh, steps: usize) -> Problem<'_> {
+    let mut problem = Problem::new(mesh, 0.01, steps);
+    problem.definitions.curves.insert("k".into(), vec![[0.0, 1.2], [25.0, 1.0], [35.0, 0.4], [200.0, 2.0]]);
+    problem.definitions.curves.insert("steel".into(), vec![[0.0, 0.0], [1.0, 1.0], [1.5, 4.0], [2.0, 30.0]]);
+    problem
+}
+
+#[track_caller]
+fn assert_shortcuts_change_nothing(options: &Value, mesh: &Mesh, tolerance: f64) {
+    let problem = with_curves(mesh, 10);
+    let (plain, _) = run(options, &problem, Shortcuts::Refused).unwrap();
+    let (fast, _) = run(options, &problem, Shortcuts::Taken).unwrap();
+    let found = deviation(&fast, &plain);
+    assert!(found < tolerance, "{found:e} in {} dimensions, with {options}", mesh.dimension);
+    assert!(deviation(&plain[..1], &plain[9..]) > 0.1, "the field hardly changes with {options}");
+}
+
+/// The square and the cube have more cells than one patch holds.
+#[test]
+fn swept_terms_give_what_single_elements_give_on_every_kind_of_cell() {
+    let radiating = json!({ "on": "right", "flux": "1e-6 * (20^4 - u^4) + 50 * sin(y - 30 * t)" });
+    let linear = [json!({}), json!({ "capacity": "2 + sin(x - 30 * t)", "conductivity": "2 + cos(y + 30 * t)" })];
+    let nonlinear = [
+        json!({ "conductivity": "k(u)" }),
+        json!({ "conductivity": { "near": "k(u) * (1 + x)", "far": "k(u)" }, "capacity": { "near": 1, "far": MELTING } }),
+        json!({ "conductivity": "0.5 + u^1.5 / 300", "capacity": MELTING, "source": format!("{MOVING_SPOT} - 1e-5 * u^4") }),
+        json!({ "boundaries": [radiating], "scheme": "euler" }),
+    ];
+    for (mesh, axisymmetric) in [(grid(1, 70), false), (grid(2, 24), false), (grid(2, 24), true), (cube(6), false)] {
+        for (all_changes, tolerance) in [(&linear[..], 4e-11), (&nonlinear[..], 3e-8)] {
+            for changes in all_changes {
+                let mut options = heated(changes);
+                options["axisymmetric"] = axisymmetric.into();
+                assert_shortcuts_change_nothing(&options, &mesh, tolerance);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_swept_law_of_the_flux_density_gives_what_single_elements_give() {
+    for reluctivity in ["bh(steel)", "1 + 0.1 * exp(b^2)"] {
+        for axisymmetric in [false, true] {
+            let options = heated(&json!({
+                "is_magnetic": true, "axisymmetric": axisymmetric, "conductivity": { "near": reluctivity, "far": 1 },
+                "initial": 0, "source": format!("{MOVING_SPOT} / 50"), "boundaries": [{ "on": "left", "value": 0 }],
+            }));
+            assert_shortcuts_change_nothing(&options, &grid(2, 24), 3e-8);
+        }
+    }
+}
+
+/// A second thread is started from 20,000 nodes.
+#[test]
+fn a_nonlinear_run_has_the_same_bits_on_two_threads() {
+    let mesh = grid(2, 145);
+    let options = heated(&json!({
+        "conductivity": { "near": "k(u)", "far": "0.5 + u / 50" }, "capacity": MELTING,
+        "source": format!("{MOVING_SPOT} - 1e-5 * u^4"),
+    }));
+    assert_eq!(Threads::new(2, mesh.points.len()).count(), 2);
+    let [one, two] = [1, 2].map(|threads| {
+        let mut problem = with_curves(&mesh, 3);
+        problem.threads = threads;
+        let (states, _) = run(&options, &problem, Shortcuts::Taken).unwrap();
+        states.concat().into_iter().map(f64::to_bits).collect::<Vec<_>>()
+    });
+    assert!(one == two);
 }
 
 /// The heat in a state of a bar, by the solver's own three Gauss points and the closed form of the enthalpy.

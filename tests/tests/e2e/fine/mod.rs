@@ -5,6 +5,7 @@ mod error;
 mod models;
 mod probes;
 mod scarce;
+mod wide;
 
 use fidelift_tests::{FineMesh, Sandbox, columns};
 use serde_json::Value;
